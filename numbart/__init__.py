@@ -1,0 +1,1 @@
+"""Water flow and reactive transport in variably saturated soil."""
