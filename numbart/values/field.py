@@ -1,0 +1,219 @@
+"""A value bound to points of the mesh, ready to be read at any time."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Mapping
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from numbart.errors import InputError
+from numbart.formulas.parse import parse
+from numbart.values.mistakes import hint, shown
+from numbart.values.profile import Data, Profile
+from numbart.values.series import Series
+
+AXES = {1: {"z": 0}, 2: {"x": 0, "y": 1, "z": 1}, 3: {"x": 0, "y": 1, "z": 2}}
+
+
+class Field:
+    """A value at fixed points. This base is the one that is steady. Callers never write to what it returns."""
+
+    varies = False
+    is_series = False
+    uses_head = False
+    jumps: np.ndarray = np.empty(0)
+    switches: tuple[float, ...] = ()
+
+    def __init__(self, place: str, points: np.ndarray, low: float | None, high: float | None) -> None:
+        self.place, self.points = place, points
+        biggest = np.finfo(float).max
+        self.low, self.high = -biggest if low is None else low, biggest if high is None else high
+        self._values = np.empty(0)
+
+    def at(self, time: float) -> np.ndarray:
+        return self._values
+
+    def mean(self, start: float, end: float) -> np.ndarray:
+        """What a step from `start` to `end` should use."""
+        return self.at(end)
+
+    def with_head(self, time: float, head: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The value and its derivative by the head."""
+        return self.at(time), np.zeros(len(self.points))
+
+    def _spread(self, values: Any) -> np.ndarray:
+        spread = np.empty(len(self.points))
+        spread[:] = values
+        return spread
+
+    def _checked(self, values: Any, time: float | None = None) -> np.ndarray:
+        if isinstance(values, float) and self.low <= values <= self.high:
+            return self._spread(values)
+        values = self._spread(values)
+        if values.size and not (self.low <= values.min() and values.max() <= self.high):
+            index = np.argmin((values >= self.low) & (values <= self.high))
+            names = {1: "z", 2: "xz", 3: "xyz"}[self.points.shape[1]]
+            where = ", ".join(f"{name} = {x:.10g}" for name, x in zip(names, self.points[index]))
+            self._refuse(values[index], where if time is None else f"{where}, t = {time:.10g}")
+        return values
+
+    def _refuse(self, value: float, where: str) -> None:
+        if not np.isfinite(value):
+            raise InputError(f"{self.place} is {value} at {where}; it must be a finite number there")
+        bound = f"at least {self.low:g}" if value < self.low else f"at most {self.high:g}"
+        raise InputError(f"{self.place} is {value:.10g} at {where}; it must be {bound}")
+
+
+class _FormulaField(Field):
+    def __init__(self, text: str, *where: Any) -> None:
+        super().__init__(*where)
+        self._formula = parse(text)
+        axes, names = AXES[self.points.shape[1]], self._formula.names
+        try:
+            self._formula.check_names([*axes, "t", "head"])
+        except InputError as error:
+            raise InputError(f"{self.place}: {error}") from None
+        self._variables = {name: np.ascontiguousarray(self.points[:, axes[name]]) for name in axes if name in names}
+        self.varies, self.uses_head = "t" in names, "head" in names
+        self.switches = self._formula.switch_times() if self.varies else ()
+        self._time: float | None = None
+        if not self.varies and not self.uses_head:
+            self._values = self._checked(self._formula.evaluate(self._variables))
+
+    def at(self, time: float) -> np.ndarray:
+        if self.uses_head:
+            raise InputError(f"{self.place}: this formula cannot use head")
+        if self.varies and time != self._time:
+            self._values = self._checked(self._formula.evaluate({**self._variables, "t": time}), time)
+            self._time = time
+        return self._values
+
+    def with_head(self, time: float, head: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if not self.uses_head:
+            return super().with_head(time, head)
+        value, slope = self._formula.with_slope({**self._variables, "t": time, "head": head}, "head")
+        return self._spread(value), self._spread(slope)
+
+
+class _FunctionField(Field):
+    varies = True
+
+    def __init__(self, function: Any, *where: Any) -> None:
+        super().__init__(*where)
+        self._function = function
+        self._time: float | None = None
+        self.points = self.points.view()
+        self.points.flags.writeable = False
+
+    def at(self, time: float) -> np.ndarray:
+        if time != self._time and len(self.points):
+            returned = self._function(self.points, time)
+            values, count = np.asarray(returned), len(self.points)
+            if values.dtype.kind not in "biuf" or values.shape not in ((), (count,), (count, 1)):
+                got = f"an array of shape {values.shape}" if values.ndim else shown(returned)
+                raise InputError(f"{self.place}: the function returned {got}; it must return 1 or {count} numbers")
+            self._values, self._time = self._checked(values.reshape(-1), time), time
+        return self._values
+
+
+class _SeriesField(Field):
+    is_series = True
+
+    def __init__(self, series: Series, *where: Any) -> None:
+        super().__init__(*where)
+        if series.times is None or series.times.dtype.kind != "f" or series.scale != 1:
+            from numbart.values.timeline import loaded
+
+            series = loaded(series, Path(), None, 0.0)
+        times, values = np.asarray(series.times), np.asarray(series.values)
+        if (wrong := np.flatnonzero((values < self.low) | (values > self.high))).size:
+            self._refuse(values[wrong[0]], f"t = {times[wrong[0]]:.10g}")
+        self._linear = series.interpolate == "linear"
+        if self._linear:
+            slopes = np.concatenate([[0.0], np.diff(values) / np.diff(times), [0.0]])
+            changes = np.abs(np.diff(slopes)) > 1e-12 * np.abs(slopes[1:])
+        else:
+            changes = np.concatenate([[False], np.diff(values) != 0])
+        self.jumps = times[changes]
+        self.varies = bool(self.jumps.size)
+        changes[0] = True
+        # Lists, because bisect on them is several times faster than searchsorted for one time.
+        self._times, self._levels = times[changes].tolist(), values[changes].tolist()
+        self._level: float | None = None
+
+    def _filled(self, level: float) -> np.ndarray:
+        if level != self._level:
+            self._values, self._level = self._spread(level), level
+        return self._values
+
+    def _on_piece(self, piece: int, time: float) -> float:
+        times, levels = self._times, self._levels
+        if not self._linear or piece + 1 == len(times) or time <= times[piece]:
+            return levels[piece]
+        share = (time - times[piece]) / (times[piece + 1] - times[piece])
+        return (1 - share) * levels[piece] + share * levels[piece + 1]
+
+    def at(self, time: float) -> np.ndarray:
+        return self._filled(self._on_piece(max(bisect_left(self._times, time) - 1, 0), time))
+
+    def mean(self, start: float, end: float) -> np.ndarray:
+        if end <= start:
+            return self.at(end)
+        first, last = bisect_right(self._times, start), bisect_left(self._times, end)
+        if first == last:
+            return self._filled(self._on_piece(max(first - 1, 0), 0.5 * (start + end)))
+        edges = [start, *self._times[first:last], end]
+        total = sum(
+            (right - left) * self._on_piece(max(piece, 0), 0.5 * (left + right))
+            for piece, (left, right) in enumerate(pairwise(edges), first - 1)
+        )
+        return self._filled(total / (end - start))
+
+
+def bind(
+    value: Any,
+    place: str,
+    points: np.ndarray,
+    *,
+    ids: np.ndarray | None = None,
+    count: int | None = None,
+    data: Mapping[str, np.ndarray] | None = None,
+    low: float | None = None,
+    high: float | None = None,
+) -> Field:
+    """Bind a checked value to `points`, which are numbers `ids` of the mesh's `count` nodes or cells.
+
+    `data` holds the mesh's named arrays. A value outside [low, high] is an InputError that names `place`.
+    """
+    where = place, np.asarray(points, dtype=np.float64), low, high
+    if isinstance(value, str):
+        return _FormulaField(value, *where)
+    if isinstance(value, Series):
+        return _SeriesField(value, *where)
+    if callable(value):
+        return _FunctionField(value, *where)
+    if isinstance(value, Profile):
+        value = value.loaded(Path()).at(where[1][:, -1])
+    elif isinstance(value, Data | np.ndarray):
+        value = _whole_array(value, place, len(points) if ids is None else count, data or {})
+        value = value if ids is None else value[ids]
+    field = Field(*where)
+    field._values = field._checked(value)
+    return field
+
+
+def _whole_array(value: Data | np.ndarray, place: str, count: int | None, data: Mapping[str, np.ndarray]) -> np.ndarray:
+    if isinstance(value, Data):
+        name = value.data
+        if name not in data:
+            raise InputError(f"{place}: the mesh has no array {shown(name)} of the kind needed; {hint(name, data)}")
+        value = np.asarray(data[name])
+        if value.size != len(value):
+            raise InputError(f"{place}: the mesh's array {shown(name)} has several components; it must have one")
+    if count is not None and len(value) != count:
+        raise InputError(f"{place} has {len(value)} values, but the mesh needs {count}")
+    return value.reshape(-1)

@@ -1,0 +1,115 @@
+"""A value that changes in time: listed, in a text file, or a pandas Series."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import PlainValidator, PrivateAttr, WithJsonSchema, model_validator
+
+from numbart.values.mistakes import shown
+from numbart.values.numbers import Array, FilePath, array, number
+from numbart.values.table import Table
+
+
+def is_pandas(value: Any) -> bool:
+    return hasattr(value, "to_numpy") and hasattr(value, "index")
+
+
+def _times(value: Any) -> np.ndarray:
+    """Numbers as float64, dates as datetime64 and durations as timedelta64."""
+    if hasattr(value, "to_timestamp") and hasattr(value, "freq") and not hasattr(value, "tz"):
+        value = value.to_timestamp()
+    if getattr(value, "tz", None) is not None:
+        from numbart.values.dates import without_summer_time
+
+        local, utc = (np.asarray(v, "datetime64[us]") for v in (value.tz_localize(None), value.tz_convert(None)))
+        value = without_summer_time(local, utc)
+    kind = np.asarray(value).dtype.kind if hasattr(value, "__array__") else "O"
+    items = list(value) if kind == "O" and (isinstance(value, tuple) or np.ndim(value) == 1) else []
+    if items and all(isinstance(item, datetime.date | np.datetime64) for item in items):
+        naive = [v.astimezone(datetime.UTC).replace(tzinfo=None) if getattr(v, "tzinfo", None) else v for v in items]
+        value, kind = np.array(naive, "datetime64[us]"), "M"
+    if kind not in "Mm":
+        return array(items or value)
+    times = np.array(value, f"{kind}8[us]")
+    if times.ndim != 1 or not times.size or np.isnat(times).any():
+        raise ValueError("must be a flat list of dates with none missing")
+    times.flags.writeable = False
+    return times
+
+
+def _column_names(value: Any) -> tuple[str, ...]:
+    names = (value,) if isinstance(value, str) else value
+    if not (isinstance(names, tuple) and 1 <= len(names) <= 6 and all(isinstance(name, str) for name in names)):
+        raise ValueError(f"must name a column, or list those of the year, month and day, not {shown(value)}")
+    return names
+
+
+def _marks(value: Any) -> dict[str, float]:
+    if not isinstance(value, Mapping):
+        raise ValueError(f"must be a table such as {{Ip = 0}}, not {shown(value)}")
+    return {str(mark): number(meaning) for mark, meaning in value.items()}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a series was read: `name` and `lines` for messages, the time `until` which it holds, its first date."""
+
+    name: str = ""
+    until: float = np.inf
+    first_date: str | None = None
+    lines: np.ndarray | None = field(default=None, compare=False)
+
+
+class Series(Table):
+    """A value that holds from each time to the next, or is linear between them.
+
+    `values` may be a pandas Series, whose index then gives the times. `scale` multiplies the values.
+
+    >>> Series(times=[0, 0.25], values=[100, 0]).interpolate
+    'step'
+    """
+
+    times: Annotated[np.ndarray, PlainValidator(_times), WithJsonSchema({"type": "array"})] | None = None
+    values: Array | None = None
+    file: FilePath | None = None
+    time: (
+        Annotated[tuple[str, ...], PlainValidator(_column_names), WithJsonSchema({"type": ["string", "array"]})] | None
+    ) = None
+    column: str | None = None
+    scale: float = 1.0
+    interpolate: Literal["step", "linear"] = "step"
+    date_format: str | None = None
+    replace: Annotated[dict[str, float], PlainValidator(_marks), WithJsonSchema({"type": "object"})] | None = None
+
+    _origin: Origin = PrivateAttr(default=Origin())
+
+    def __init__(self, /, **keys: Any) -> None:
+        indexed = is_pandas(keys.get("values")) and keys.get("times") is None
+        if indexed:
+            keys["times"] = keys["values"].index
+        if is_pandas(keys.get("values")) and keys["values"].dtype.kind in "iuf":
+            keys["values"] = keys["values"].to_numpy(dtype=float, na_value=np.nan)
+        super().__init__(**keys)
+        if indexed:
+            self._origin = Origin("the pandas Series")
+
+    @model_validator(mode="after")
+    def _is_listed_or_in_a_file(self) -> Self:
+        if self.file is not None:
+            if self.time is None or self.column is None or self.times is not None or self.values is not None:
+                raise ValueError("a series from a file takes column names, time and column, and no times or values")
+        elif self.times is None or self.values is None:
+            raise ValueError("a series is {times = [...], values = [...]}, or {file, time, column}")
+        elif extra := [key for key in ("time", "column", "date_format", "replace") if getattr(self, key) is not None]:
+            raise ValueError(f"{extra[0]} is only for a series from a file")
+        elif len(self.times) != len(self.values):
+            raise ValueError(f"times has {len(self.times)} entries and values has {len(self.values)}; give one each")
+        elif (wrong := np.flatnonzero(self.times[1:] <= self.times[:-1])).size:
+            before, after = self.times[wrong[0] : wrong[0] + 2]
+            raise ValueError(f"times must increase, but {after} follows {before}; sort them and drop repeats")
+        return self
