@@ -1,0 +1,41 @@
+"""Sort the budget's columns by the balance that they belong to."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+
+class Terms(NamedTuple):
+    gains: list[str]
+    losses: list[str]
+    surface: list[str]  # of an atmospheric boundary; not part of the soil's balance
+    error: str
+
+    @property
+    def flows(self) -> list[str]:
+        return self.gains + self.losses
+
+
+def budget_terms(columns: Collection[str], solutes: list[str]) -> dict[str, Terms]:
+    """The terms for water and for each solute."""
+
+    def named(*kinds: str) -> list[str]:
+        return [column for column in columns if column in kinds and column not in solutes]
+
+    def by_boundary(*kinds: str) -> list[str]:
+        return [column for column in columns if ":" in column and column.partition(":")[0] in kinds]
+
+    terms = {
+        "water": Terms(
+            by_boundary("water_in") + named("water_source"),
+            named("root_uptake"),
+            by_boundary("runoff", "evaporation", "pond"),
+            "water_error",
+        )
+    }
+    for name in solutes:
+        gains = by_boundary(f"{name}_in") + named(f"{name}_source")
+        losses = named(f"{name}_root_uptake", f"{name}_reacted")
+        terms[name] = Terms(gains, losses, by_boundary(f"{name}_runoff"), f"{name}_error")
+    return terms

@@ -1,0 +1,1 @@
+"""Results, in memory and in the output folder."""

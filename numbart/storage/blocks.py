@@ -1,0 +1,55 @@
+"""Move arrays between the ranks' own order and the mesh's, one block at a time, so that no rank holds a whole one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from numbart.runtime.ranks import Ranks
+
+BLOCK = 1 << 16  # rows
+
+AXES = {1: [2], 2: [0, 2], 3: [0, 1, 2]}
+"""Where a mesh's coordinates go among x, y and z. Files hold all three, so that z is up in any viewer."""
+
+
+class Numbering:
+    """This rank's rows of an array with `count` rows in all: local row k is row `ids[k]`."""
+
+    def __init__(self, ids: np.ndarray, count: int) -> None:
+        self.count = count
+        self._ids, self._order = ids, np.argsort(ids, kind="stable")
+        self._cuts = np.searchsorted(ids, np.arange(0, count + BLOCK, BLOCK), sorter=self._order)
+
+    def collect(self, values: np.ndarray, ranks: Ranks, table: np.ndarray | None = None) -> Iterator[np.ndarray]:
+        """`values`, or `table[values]`, whole and in blocks on rank 0. The other ranks run through it and get nothing."""
+        for start, stop, local, within in self._blocks():
+            ours = values[local] if table is None else table[values[local]]
+            shares = ranks.gather((within, ours))
+            if ranks.rank == 0:
+                block = np.empty((stop - start, *ours.shape[1:]), ours.dtype)
+                for rows, share in shares:
+                    block[rows] = share
+                yield block
+
+    def pick(self, dataset: Any) -> np.ndarray:
+        """This rank's rows of an HDF5 dataset."""
+        values = np.empty((len(self._ids), *dataset.shape[1:]), dataset.dtype)
+        for start, stop, local, within in self._blocks():
+            if len(local):
+                values[local] = dataset[start:stop][within]
+        return values
+
+    def _blocks(self) -> Iterator[tuple[int, int, np.ndarray, np.ndarray]]:
+        for index, start in enumerate(range(0, self.count, BLOCK)):
+            local = self._order[self._cuts[index] : self._cuts[index + 1]]
+            yield start, min(start + BLOCK, self.count), local, self._ids[local] - start
+
+
+def in_space(vectors: np.ndarray) -> np.ndarray:
+    """(k, d) vectors as (k, 3)."""
+    full = np.zeros((len(vectors), 3))
+    full[:, AXES[vectors.shape[1]]] = vectors
+    return full

@@ -1,0 +1,253 @@
+"""Read an output folder, whether its run has ended or not."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+import warnings
+import weakref
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import numpy as np
+
+from numbart.errors import InputError
+from numbart.storage.blocks import AXES, Numbering
+from numbart.storage.hdf import DamagedError, open_verified, read_header, verify
+from numbart.storage.labels import Labels
+from numbart.storage.layout import MESH, PROBLEM, SUMMARY, Entry, entries, read_marker
+from numbart.storage.lock import watching
+from numbart.storage.result import Result
+from numbart.storage.rows import read_rows
+from numbart.storage.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    import h5py
+
+    from numbart.mesh.part import Part
+
+_SMALL = 1 << 19  # bytes; a file this small is held in memory, so that many results do not use up the descriptors
+_ENDINGS = ("finished", "failed", "interrupted")
+
+
+def load(output: str | os.PathLike[str]) -> Result:
+    """The result in an output folder, up to its newest checkpoint. A field is read when it is asked for.
+
+    The run may be finished, failed, interrupted, killed or still running: see `summary["status"]`.
+    """
+    return read_folder(Path(output)).result()
+
+
+class Files:
+    """The HDF5 files of one run. Each is verified before it is first read."""
+
+    def __init__(self, folder: Path) -> None:
+        self.run = read_marker(folder)
+        self.folder = folder.absolute()
+        self._verified: dict[str, tuple[int, int]] = {}
+        self._held: dict[str, BinaryIO] = {}
+
+    def hold(self, name: str) -> None:
+        """Keep a file readable even after the writer has pruned it."""
+        file: BinaryIO = (self.folder / name).open("rb")
+        weakref.finalize(self, file.close)
+        if os.fstat(file.fileno()).st_size < _SMALL:
+            with file:
+                file = io.BytesIO(file.read())
+        verify(file, self.run, self.folder / name)
+        self._held = {name: file}
+        self._verified[name] = _identity(file)
+
+    @contextmanager
+    def open(self, name: str) -> Iterator[h5py.File]:
+        with ExitStack() as stack:
+            file = self._held.get(name)
+            if file is None:
+                try:
+                    file = stack.enter_context((self.folder / name).open("rb"))
+                except FileNotFoundError:
+                    raise InputError(
+                        f"{self.folder / name} is missing. If the folder was moved, replaced or resumed, load it again."
+                    ) from None
+                if self._verified.get(name) != _identity(file):
+                    verify(file, self.run, self.folder / name)
+                    self._verified[name] = _identity(file)
+            yield stack.enter_context(open_verified(file))
+
+    def __getstate__(self) -> dict[str, Any]:
+        held = {name: file for name, file in self._held.items() if isinstance(file, io.BytesIO)}
+        return self.__dict__ | {"_held": held}
+
+
+def _identity(file: BinaryIO) -> tuple[int, int]:
+    if isinstance(file, io.BytesIO):
+        return 0, 0
+    status = os.fstat(file.fileno())
+    return status.st_ino, status.st_ctime_ns
+
+
+@dataclass
+class Contents:
+    """A folder as of its newest sound checkpoint."""
+
+    files: Files
+    labels: Labels
+    entries: list[Entry]
+    rows: np.ndarray
+    summary: dict[str, Any]
+
+    @property
+    def time(self) -> float:
+        return float(self.rows[-1, 0])
+
+    @property
+    def saved(self) -> list[tuple[Entry, float]]:
+        """The outputs and the newest checkpoint, with their times."""
+        shown = [entry for entry in self.entries[:-1] if entry.output] + self.entries[-1:]
+        return [(entry, float(self.rows[entry.step, 0])) for entry in shown]
+
+    def result(self) -> Result:
+        shown, times = zip(*self.saved)
+        return Result(_Saved(self.files, shown, self.labels.dimension), self.labels, times, self.rows, self.summary)
+
+    def problem(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """The packed problem."""
+        with self.files.open(PROBLEM) as content:
+            header = read_header(content)
+            arrays = {name: content[f"arrays/{index}"][...] for index, name in enumerate(header["arrays"])}
+        return header["problem"], arrays
+
+    def snapshot(self, part: Part) -> Snapshot:
+        """This rank's share of the newest checkpoint."""
+        nodes = Numbering(part.node_ids[: part.owned], part.mesh.node_count)
+        with self.files.open(self.entries[-1].name) as content:
+            header = read_header(content)
+            return Snapshot(
+                time=header["time"],
+                head=nodes.pick(content["head"]),
+                theta=nodes.pick(content["theta"]),
+                concentration={name: nodes.pick(content[f"concentration/{name}"]) for name in self.labels.solutes},
+                restart={key: nodes.pick(dataset) for key, dataset in content.get("restart", {}).items()},
+                scalars=header["scalars"],
+            )
+
+
+def read_folder(folder: Path, locked: bool = False) -> Contents:
+    """Find the newest checkpoint that is sound, and warn of any newer. `locked` says that the caller is the writer."""
+    files = Files(folder)
+    while True:
+        with watching(folder) as busy:
+            ending = _read_summary(folder)
+        try:
+            contents = _newest(files, folder)
+            break
+        except _PrunedError:
+            continue
+    # The summary is read first: the checkpoint that it speaks of is then certain to have been written.
+    if ending.get("status") in _ENDINGS and ending.get("steps") == contents.summary["steps"]:
+        contents.summary |= {key: ending[key] for key in ("status", "message") if key in ending}
+    else:
+        contents.summary["status"] = "running" if busy and not locked else "killed"
+    return contents
+
+
+class _PrunedError(Exception):
+    """The writer removed a checkpoint between the listing and the reading."""
+
+
+def _newest(files: Files, folder: Path) -> Contents:
+    listed = entries(folder)
+    if not listed:
+        raise InputError(f"{folder} holds no checkpoint yet. If its run has stopped, run the case again.")
+    damage: list[str] = []
+    for index in reversed(range(len(listed))):
+        entry = listed[index]
+        try:
+            files.hold(entry.name)
+            with files.open(entry.name) as content:
+                header = read_header(content)
+            if header["step"] != entry.step:
+                raise DamagedError(f"{folder / entry.name} has been renamed: it holds step {header['step']}.")
+            labels = Labels(**header["labels"])
+            rows = read_rows(folder, labels, entry.step + 1, header["rows_crc32"])
+        except FileNotFoundError:
+            if not os.path.lexists(folder / entry.name):
+                raise _PrunedError from None
+            damage.append(f"{folder / entry.name} is a broken link.")
+        except DamagedError as error:
+            damage.append(str(error))
+        else:
+            if damage:
+                more = f" {len(damage)} checkpoints cannot be used." if len(damage) > 1 else ""
+                warnings.warn(f"{damage[0]}{more} Using the checkpoint at t = {header['time']:g}.", stacklevel=4)
+            return Contents(files, labels, listed[: index + 1], rows, {"status": "running"} | header["summary"])
+    raise InputError(
+        f"{damage[0]} No earlier checkpoint can be used either. Restore the folder, or run the case again."
+    )
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((folder / SUMMARY).read_bytes()))
+    except (FileNotFoundError, ValueError, TypeError):  # a power cut may leave it empty
+        return {}
+
+
+class _Saved:
+    def __init__(self, files: Files, shown: tuple[Entry, ...], dimension: int) -> None:
+        self._files, self._shown, self._axes = files, shown, AXES[dimension]
+
+    def points(self) -> np.ndarray:
+        return np.ascontiguousarray(self._read(MESH, "points")[:, self._axes])
+
+    def cells(self) -> np.ndarray:
+        return self._read(MESH, "cells")
+
+    def field(self, name: str, index: int) -> np.ndarray:
+        values = self._read(self._shown[index].name, name)
+        return np.ascontiguousarray(values[:, self._axes]) if name == "flux" else values
+
+    def _read(self, file: str, name: str) -> np.ndarray:
+        with self._files.open(file) as content:
+            return np.asarray(content[name][...])
+
+
+def last_snapshot(folder: Path, part: Part) -> Snapshot:
+    """This rank's share of the last state of an earlier run on the same mesh. It makes no collective call."""
+    try:
+        contents = read_folder(Path(folder))
+        _check_mesh(contents, part)
+        snapshot = contents.snapshot(part)
+    except InputError as error:
+        raise InputError(f"initial.result: {error}") from None
+    if contents.summary["status"] != "finished":
+        warnings.warn(
+            f"initial.result: the run in {folder} did not finish (its status is {contents.summary['status']}). "
+            f"Starting from its state at t = {contents.time:g}.",
+            stacklevel=2,
+        )
+    return snapshot
+
+
+def _check_mesh(contents: Contents, part: Part) -> None:
+    mesh, folder = part.mesh, contents.files.folder
+    cure = "A run can start only from a result on the same mesh."
+    with contents.files.open(MESH) as content:
+        dimension, count = contents.labels.dimension, len(content["points"])
+        if (dimension, count) != (mesh.dimension, mesh.node_count):
+            raise InputError(
+                f"the mesh in {folder} has {count} nodes in {dimension}D, and this one {mesh.node_count} in "
+                f"{mesh.dimension}D. {cure}"
+            )
+        theirs = Numbering(part.node_ids, count).pick(content["points"])[:, AXES[dimension]]
+    moved = np.abs(theirs - part.points).max(axis=1, initial=0) > 1e-9 * np.ptp(mesh.bounds, axis=0).max()
+    if moved.any():
+        node = moved.argmax()
+        raise InputError(
+            f"node {part.node_ids[node]} is at {theirs[node].tolist()} in the mesh in {folder}, and at "
+            f"{part.points[node].tolist()} in this one. {cure}"
+        )

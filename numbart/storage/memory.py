@@ -1,0 +1,66 @@
+"""Keep a run's record in memory."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from numbart.storage.labels import Labels
+from numbart.storage.result import Result
+from numbart.storage.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from numbart.mesh.mesh import Mesh
+    from numbart.mesh.part import Part
+
+
+def in_mesh_order(values: np.ndarray, ids: np.ndarray) -> np.ndarray:
+    """A copy of `values`, one for each of the mesh's nodes or cells, with `values[k]` at `ids[k]`."""
+    ordered = np.empty_like(values)
+    ordered[ids] = values
+    return ordered
+
+
+class MemoryRecord:
+    """The rows and saved fields of a run that has no output folder."""
+
+    def __init__(self, part: Part, labels: Labels) -> None:
+        self._part, self._labels = part, labels
+        self._rows = bytearray()
+        self._saved: dict[float, dict[str, np.ndarray]] = {}
+
+    def add_row(self, row: bytes) -> None:
+        self._rows += row
+
+    def save(self, snapshot: Snapshot, summary: dict[str, Any], output: bool) -> None:
+        fields = {**snapshot.nodal(), "flux": snapshot.flux}
+        self._saved[snapshot.time] = {name: np.array(values) for name, values in fields.items()}
+
+    def result(self, summary: dict[str, Any]) -> Result:
+        """The whole result, on every rank."""
+        part = self._part
+
+        def joined(values: np.ndarray) -> np.ndarray:
+            return values if part.ranks.size == 1 else np.concatenate(part.ranks.everyone(values))
+
+        saved = [{name: joined(values) for name, values in fields.items()} for fields in self._saved.values()]
+        source = _Arrays(part.mesh, joined(part.node_ids[: part.owned]), joined(part.cell_ids[part.owned_cells]), saved)
+        rows = np.frombuffer(self._rows).reshape(-1, self._labels.row_width)
+        return Result(source, self._labels, list(self._saved), rows, summary)
+
+
+class _Arrays:
+    def __init__(
+        self, mesh: Mesh, node_ids: np.ndarray, cell_ids: np.ndarray, saved: list[dict[str, np.ndarray]]
+    ) -> None:
+        self._mesh, self._node_ids, self._cell_ids, self._saved = mesh, node_ids, cell_ids, saved
+
+    def points(self) -> np.ndarray:
+        return np.array(self._mesh.points)
+
+    def cells(self) -> np.ndarray:
+        return np.array(self._mesh.cells)
+
+    def field(self, name: str, index: int) -> np.ndarray:
+        return in_mesh_order(self._saved[index][name], self._cell_ids if name == "flux" else self._node_ids)

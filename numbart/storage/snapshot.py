@@ -1,0 +1,26 @@
+"""One rank's share of the state at one time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+
+@dataclass
+class Snapshot:
+    """All that a step depends on. Arrays cover the owned nodes (`flux`: the owned cells), in the part's order."""
+
+    time: float
+    head: np.ndarray
+    theta: np.ndarray
+    concentration: dict[str, np.ndarray]
+    flux: np.ndarray | None = None
+    restart: dict[str, np.ndarray] = field(default_factory=dict)
+    scalars: dict[str, Any] = field(default_factory=dict)
+
+    def nodal(self) -> dict[str, np.ndarray]:
+        """The nodal fields that a user sees, by the names under which they are saved."""
+        solutes = {f"concentration/{name}": values for name, values in self.concentration.items()}
+        return {"head": self.head, "theta": self.theta, **solutes}
