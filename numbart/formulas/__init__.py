@@ -1,0 +1,1 @@
+"""Formulas from the user: parse, differentiate, evaluate with NumPy, compile."""
