@@ -12,14 +12,16 @@ from numba.extending import intrinsic
 
 @intrinsic
 def call(_: Any, address: Any, inputs: Any, numbers: Any, outputs: Any) -> Any:
-    """Run the function at an address from `jit.address_of`. Each argument is a contiguous array or a `stack`."""
+    """Run the function at an address from `jit.address_of`, on contiguous arrays, `stack`s or addresses of doubles."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointers = [
-            context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
-            for kind, value in zip(signature.args[1:], values[1:])
-        ]
-        function = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
+        def pointer(kind: Any, value: Any) -> Any:
+            if isinstance(kind, types.Array):
+                return context.make_array(kind)(context, builder, value).data
+            return builder.inttoptr(value, ir.DoubleType().as_pointer()) if isinstance(kind, types.Integer) else value
+
+        pointers = [pointer(kind, value) for kind, value in zip(signature.args[1:], values[1:])]
+        function = ir.FunctionType(ir.VoidType(), [each.type for each in pointers])
         builder.call(builder.inttoptr(values[0], function.as_pointer()), pointers)
 
     return types.void(address, inputs, numbers, outputs), generate

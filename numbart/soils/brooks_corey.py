@@ -1,0 +1,40 @@
+"""Brooks and Corey's soil:  S = (air_entry / |p|)^λ,  K = Ks S^(3 + 2/λ)."""
+
+from __future__ import annotations
+
+from math import exp, expm1, log
+from typing import Any, Literal
+
+from numbart.soils.soil import Law, Positive, Shape, Soil
+
+
+class BrooksCorey(Soil):
+    """`air_entry` is a suction (a positive length), `pore_index` is λ, and `ks` is a length per time.
+
+    >>> BrooksCorey(theta_r=0.02, theta_s=0.417, air_entry=7.26, pore_index=0.592, ks=504).model
+    'brooks-corey'
+    """
+
+    model: Literal["brooks-corey"] = "brooks-corey"
+    air_entry: Positive
+    pore_index: Positive
+    ks: Positive
+
+    def law(self) -> tuple[Law, tuple[float, ...]]:
+        return _law, (self.air_entry, self.pore_index, self.ks)
+
+    def shape(self) -> Shape:
+        return Shape(self.air_entry, -self.air_entry, -self.air_entry)
+
+
+def _law(inputs: Any, numbers: Any, out: Any) -> None:
+    air_entry, index, ks = numbers[0], numbers[1], numbers[2]
+    suction = -inputs[0]
+    ratio = air_entry / suction
+    logarithm = index * log(ratio)
+    saturation = exp(logarithm)
+    out[0] = saturation
+    out[1] = 1 - saturation if saturation < 0.99 else -expm1(logarithm)
+    out[2] = index * saturation / suction
+    out[3] = ks * saturation**3 * ratio**2
+    out[4] = (3 * index + 2) * out[3] / suction

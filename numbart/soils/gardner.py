@@ -1,0 +1,40 @@
+"""Gardner's exponential soil:  S = K / Ks = exp(α p)."""
+
+from __future__ import annotations
+
+from math import exp, expm1
+from typing import Any, Literal
+
+from numbart.soils.soil import Law, Positive, Shape, Soil
+
+_TAIL = 200.0  # below exp(-200) the curve goes on as a power, since a saturation that underflows has no head
+
+
+class Gardner(Soil):
+    """`alpha` is per length, and `ks` a length per time.
+
+    >>> Gardner(theta_r=0.15, theta_s=0.45, alpha=0.25, ks=1.1).model
+    'gardner'
+    """
+
+    model: Literal["gardner"] = "gardner"
+    alpha: Positive
+    ks: Positive
+
+    def law(self) -> tuple[Law, tuple[float, ...]]:
+        return _law, (self.alpha, self.ks)
+
+    def shape(self) -> Shape:
+        return Shape(1 / self.alpha)
+
+
+def _law(inputs: Any, numbers: Any, out: Any) -> None:
+    alpha, ks = numbers[0], numbers[1]
+    depth = -alpha * inputs[0]
+    beyond = 1 + max(depth - _TAIL, 0.0)
+    saturation = exp(-min(depth, _TAIL)) / beyond
+    out[0] = saturation
+    out[1] = 1 - saturation if saturation < 0.99 else -expm1(-depth)
+    out[2] = alpha * saturation / beyond
+    out[3] = ks * saturation
+    out[4] = ks * out[2]

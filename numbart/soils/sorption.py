@@ -1,0 +1,67 @@
+"""Isotherms: the amount sorbed per mass of soil, and its slope, at a concentration that is not negative."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from numbart.soils.soil import Law, NotNegative, Positive
+from numbart.values.table import Table
+
+
+class Isotherm(Table):
+    def law(self) -> tuple[Law, tuple[float, ...]]:
+        """A function `(inputs, numbers, out)` that writes s(c) and s′(c), and the numbers to call it with."""
+        raise NotImplementedError
+
+
+class Linear(Isotherm):
+    """s = kd c"""
+
+    model: Literal["linear"] = "linear"
+    kd: NotNegative
+
+    def law(self) -> tuple[Law, tuple[float, ...]]:
+        return _linear, (self.kd,)
+
+
+def _linear(inputs: Any, numbers: Any, out: Any) -> None:
+    out[0] = numbers[0] * inputs[0]
+    out[1] = numbers[0]
+
+
+class Freundlich(Isotherm):
+    """s = k c^exponent"""
+
+    model: Literal["freundlich"] = "freundlich"
+    k: NotNegative
+    exponent: Positive
+
+    def law(self) -> tuple[Law, tuple[float, ...]]:
+        return _freundlich, (self.k, self.exponent)
+
+
+def _freundlich(inputs: Any, numbers: Any, out: Any) -> None:
+    c = max(inputs[0], 1e-100)  # below this the curve is straight, since its slope at 0 can be infinite
+    ratio = numbers[0] * c ** (numbers[1] - 1)
+    out[0] = ratio * inputs[0]
+    out[1] = ratio * numbers[1]
+
+
+class Langmuir(Isotherm):
+    """s = capacity k c / (1 + k c)"""
+
+    model: Literal["langmuir"] = "langmuir"
+    k: NotNegative
+    capacity: NotNegative
+
+    def law(self) -> tuple[Law, tuple[float, ...]]:
+        return _langmuir, (self.k, self.capacity)
+
+
+def _langmuir(inputs: Any, numbers: Any, out: Any) -> None:
+    free = 1 / (1 + numbers[0] * inputs[0])
+    out[0] = numbers[1] * numbers[0] * inputs[0] * free
+    out[1] = numbers[1] * numbers[0] * free**2
+
+
+ISOTHERMS: dict[str, type[Isotherm]] = {"linear": Linear, "freundlich": Freundlich, "langmuir": Langmuir}

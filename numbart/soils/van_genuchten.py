@@ -1,0 +1,67 @@
+"""Van Genuchten's retention curve with Mualem's conductivity, and an optional air entry.
+
+With x = (α |p|)^n and m = 1 − 1/n:  S = (1 + x)^−m,  B = 1 − (x / (1 + x))^m,  K = Ks S^l B².
+An air entry divides S and B by their values there, so that the soil is saturated above it.
+"""
+
+from __future__ import annotations
+
+from math import exp, expm1, log, log1p, sqrt
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from numbart.soils.soil import Law, NotNegative, Positive, Shape, Soil
+
+
+class VanGenuchten(Soil):
+    """`alpha` is per length, `ks` a length per time, and `air_entry` a suction (a positive length).
+
+    >>> VanGenuchten(theta_r=0.078, theta_s=0.43, alpha=0.036, n=1.56, ks=24.96).l
+    0.5
+    """
+
+    model: Literal["van-genuchten"] = "van-genuchten"
+    alpha: Positive
+    n: Annotated[float, Field(gt=1, le=25)]
+    ks: Positive
+    l: float = 0.5
+    air_entry: NotNegative = 0.0
+
+    @model_validator(mode="after")
+    def _conductivity_falls_as_it_dries(self) -> Self:
+        if self.l <= (least := -2 * self.n / (self.n - 1)):
+            raise ValueError(f"l = {self.l:g} makes conductivity grow as the soil dries; it must be above {least:.4g}")
+        return self
+
+    def law(self) -> tuple[Law, tuple[float, ...]]:
+        m, x = 1 - 1 / self.n, (self.alpha * self.air_entry) ** self.n
+        bracket = -expm1(-m * log1p(1 / x)) if x > 0 else 1.0
+        return _law, (self.alpha, self.n, m, self.l, self.ks / bracket**2, (1 + x) ** m)
+
+    def shape(self) -> Shape:
+        inflection = -((1 - 1 / self.n) ** (1 / self.n)) / self.alpha
+        exponent = 1.0 if self.air_entry else min(self.n - 1, 1.0)
+        return Shape(1 / self.alpha, -self.air_entry, min(inflection, -self.air_entry), exponent)
+
+
+def _law(inputs: Any, numbers: Any, out: Any) -> None:
+    alpha, n, m, l, ks, stretch = numbers[0], numbers[1], numbers[2], numbers[3], numbers[4], numbers[5]
+    suction = -inputs[0]
+    power = exp((n - 1) * log(alpha * suction))
+    x = power * alpha * suction
+    if x < 0.01:
+        deficit = -expm1(-m * log1p(x))
+        plain = 1 - deficit
+    else:
+        plain = exp(-m * log(1 + x))
+        deficit = 1 - plain
+    bracket = 1 - power * plain if x < 100 else -expm1(-m * log1p(1 / x))  # the textbook form cancels in dry soil
+    saturation = plain * stretch
+    rate = (n - 1) * power / (1 + x)
+    factor = ks * (sqrt(saturation) if l == 0.5 else saturation**l) * bracket
+    out[0] = saturation
+    out[1] = deficit * stretch + (1 - stretch)
+    out[2] = rate * alpha * saturation
+    out[3] = factor * bracket
+    out[4] = factor * rate * (l * alpha * bracket + 2 * plain / suction)
