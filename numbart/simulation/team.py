@@ -8,23 +8,10 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from numbart.errors import ConvergenceError, InputError
 from numbart.runtime.ranks import Ranks
+from numbart.simulation.status import explain
 
 _PATIENCE = 10.0  # seconds; a failure that all ranks share comes out of a collective call, so they meet at once
-
-
-def explain(error: BaseException) -> tuple[int, str] | None:
-    """The exit status and message for a failure, or None if it is a fault in the program."""
-    if isinstance(error, InputError):
-        return 2, str(error)
-    if isinstance(error, ConvergenceError):
-        return 3, str(error)
-    if isinstance(error, MemoryError):
-        return 1, "out of memory. Use a coarser mesh, or more ranks."
-    if isinstance(error, OSError):
-        return 1, f"{error.filename}: {error.strerror}." if error.filename and error.strerror else str(error)
-    return None
 
 
 class Team:

@@ -24,7 +24,7 @@ class Numbering:
         self._cuts = np.searchsorted(ids, np.arange(0, count + BLOCK, BLOCK), sorter=self._order)
 
     def collect(self, values: np.ndarray, ranks: Ranks, table: np.ndarray | None = None) -> Iterator[np.ndarray]:
-        """`values`, or `table[values]`, whole and in blocks on rank 0. The other ranks run through it and get nothing."""
+        """All of `values`, or `table[values]`, in blocks on rank 0. Other ranks run through it and get nothing."""
         for start, stop, local, within in self._blocks():
             ours = values[local] if table is None else table[values[local]]
             shares = ranks.gather((within, ours))
