@@ -1,0 +1,121 @@
+"""A problem as JSON and arrays that need no other file, for a run's folder to keep.
+
+The JSON has the shape of a case. What JSON cannot hold is a dict whose empty key, which no name can be, says what.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from numbart.errors import InputError
+from numbart.mesh.mesh import Mesh
+from numbart.problem.overrides import overridden
+from numbart.problem.problem import Problem, as_tables, from_tables
+from numbart.values.series import Origin, Series
+from numbart.values.table import Table
+
+Arrays = Mapping[str, np.ndarray]
+SETTINGS = ("time", "solver", "output")
+
+
+def pack(problem: Problem) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    arrays: dict[str, np.ndarray] = {}
+    return {key: _packed(table, arrays) for key, table in as_tables(problem).items()}, arrays
+
+
+def _packed(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+    if isinstance(value, np.ndarray):
+        arrays[name := f"array{len(arrays)}"] = value
+        return {"": "array", "name": name}
+    if isinstance(value, Mesh):
+        keys, parts = value.pack()
+        return {"": "mesh", "keys": keys, "arrays": _packed(parts, arrays)}
+    if isinstance(value, Table):
+        keys = {key: item for key, item in value.__dict__.items() if key == "model" or not _is_default(value, key)}
+        if not isinstance(value, Series):
+            return _packed(keys, arrays)
+        origin = value._origin
+        source = {"name": origin.name, "first_date": origin.first_date}
+        until = origin.until if origin.until < math.inf else None
+        return {"": "series", "keys": _packed(keys, arrays), "until": until, "source": source}
+    if isinstance(value, Mapping):
+        return {key: _packed(item, arrays) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_packed(item, arrays) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return {"": "function"} if callable(value) else value
+
+
+def _is_default(table: Table, key: str) -> bool:
+    value, default = getattr(table, key), type(table).model_fields[key].default
+    return isinstance(value, float | int | str | tuple | None) and value == default
+
+
+def unpack(tables: Mapping[str, Any], arrays: Arrays) -> Problem:
+    return from_tables(_unpacked(tables, arrays, ""), Path(), "the stored problem")
+
+
+def _unpacked(value: Any, arrays: Arrays, key: str) -> Any:
+    if isinstance(value, list):
+        return [_unpacked(item, arrays, f"{key}{k}.") for k, item in enumerate(value)]
+    if not isinstance(value, Mapping):
+        return value
+    match value.get(""):
+        case "array":
+            return np.asarray(arrays[value["name"]])
+        case "mesh":
+            return Mesh.unpack(value["keys"], _unpacked(value["arrays"], arrays, key))
+        case "series":
+            series = Series(**_unpacked(value["keys"], arrays, key))
+            series._origin = Origin(until=math.inf if value["until"] is None else value["until"], **value["source"])
+            return series
+        case "function":
+            cure = "pass the problem again, as in numbart.resume(output, problem)"
+            raise InputError(f"{key[:-1]} was a Python function, which a folder cannot keep; {cure}")
+    return {name: _unpacked(item, arrays, f"{key}{name}.") for name, item in value.items()}
+
+
+def physics_changes(tables: Mapping[str, Any], arrays: Arrays, problem: Problem) -> list[str]:
+    """The dotted keys at which `problem` describes another run than the packed one."""
+    new, new_arrays = pack(problem)
+
+    def differences(old: Any, now: Any, key: str) -> Iterator[str]:
+        if isinstance(old, list | tuple) and isinstance(now, list | tuple) and len(old) == len(now):
+            for k, pair in enumerate(zip(old, now)):
+                yield from differences(*pair, f"{key}.{k}")
+        elif not (isinstance(old, Mapping) and isinstance(now, Mapping) and old.get("") == now.get("")):
+            if old != now:
+                yield key
+        elif old.get("") == "array":
+            before, after = np.asarray(arrays[old["name"]]), new_arrays[now["name"]]
+            if not np.array_equal(before, after, equal_nan=after.dtype.kind == "f"):
+                yield key
+        else:
+            # A series' file and an earlier run's folder may have moved.
+            names = [name for name in {**old, **now} if not (name == "source" and old.get("") == "series")]
+            if key == "initial" and "result" in old and "result" in now:
+                names.remove("result")
+            inner = [at for name in names for at in differences(old.get(name), now.get(name), f"{key}.{name}")]
+            yield from [key] if inner and "" in old else inner
+
+    physics = [key for key in new if key not in (*SETTINGS, "title")]
+    changes = [at for key in physics for at in differences(tables.get(key), new[key], key)]
+    return changes + ["time.start"] * (tables["time"].get("start", 0.0) != problem.time.start)
+
+
+def with_settings(problem: Problem, settings: Mapping[str, Any]) -> Problem:
+    """The problem with other keys of [time], [solver] and [output], checked again."""
+    for key in settings:
+        if key.partition(".")[0] not in SETTINGS:
+            cure = "only keys of [time], [solver] and [output] can; start a new run, with initial.result if you wish"
+            raise InputError(f"{key} cannot change in the course of a run: {cure}")
+    changed = from_tables(overridden(as_tables(problem), settings), Path()) if settings else problem
+    if changed.time.start != problem.time.start:
+        raise InputError("time.start cannot change in the course of a run; start a new run")
+    return changed

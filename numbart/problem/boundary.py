@@ -1,0 +1,89 @@
+"""A part of the outline and what crosses it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
+
+from numbart.problem.names import Name, name
+from numbart.values.kinds import FormulaText, Value, any_value
+from numbart.values.mistakes import Findings, shown
+from numbart.values.table import Table
+
+
+def _places(value: Any) -> tuple[str | int, ...]:
+    places = value if isinstance(value, tuple) else (value,)
+    if not places or not all(type(place) is int or isinstance(place, str) for place in places):
+        raise ValueError(f"must name a side or a group of the mesh, or list some, not {shown(value)}")
+    return tuple(place if isinstance(place, int) else name(place.strip()) for place in places)
+
+
+def _by_solute(value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise ValueError(f"must be a table by solute, such as {{c = 1}}, not {shown(value)}")
+    found, values = Findings(), {}
+    for solute, item in value.items():
+        with found.at(str(solute)):
+            values[name(solute)] = any_value(item)
+    found.raise_any()
+    return values
+
+
+_PLACE = {"type": ["string", "integer"]}
+Places = Annotated[
+    tuple[str | int, ...],
+    PlainValidator(_places),
+    WithJsonSchema({"anyOf": [_PLACE, {"type": "array", "items": _PLACE}]}),
+]
+BySolute = Annotated[dict[str, Any], PlainValidator(_by_solute), WithJsonSchema({"type": "object"})]
+
+
+class Boundary(Table):
+    """The facets `on` some sides or groups, kept `where` a formula holds, and their conditions.
+
+    `head` is a length; `flux` (positive inward), `rain` and `evaporation` are lengths per time.
+
+    >>> Boundary(on="top", type="atmospheric", rain=0.5).on
+    ('top',)
+    """
+
+    name: Name | None = None
+    on: Places = ()
+    where: FormulaText | None = None
+    head: Value | None = None
+    flux: Value | None = None
+    type: Literal["free-drainage", "seepage", "atmospheric"] | None = None
+    rain: Value = 0.0
+    evaporation: Value = 0.0
+    min_head: float | None = None
+    max_ponding: float = Field(default=0.0, ge=0)
+    concentration: BySolute = Field(default_factory=dict)
+    inflow_concentration: BySolute = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _has_one_water_condition(self) -> Self:
+        given = [key for key in ("head", "flux", "type") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"give at most one of head, flux and type, not {' and '.join(given)}")
+        return self
+
+    @model_validator(mode="after")
+    def _weather_is_atmospheric(self) -> Self:
+        given = [key for key in ("rain", "evaporation", "min_head", "max_ponding") if key in self.given()]
+        if self.type != "atmospheric" and (given := [key for key in given if getattr(self, key) is not None]):
+            raise ValueError(f'{given[0]} needs type = "atmospheric"')
+        return self
+
+    @model_validator(mode="after")
+    def _dries_to_a_suction(self) -> Self:
+        if self.min_head is not None and self.min_head >= 0:
+            raise ValueError(f"min_head is the driest head of the surface, so negative, not {self.min_head:g}")
+        return self
+
+    @model_validator(mode="after")
+    def _has_one_condition_per_solute(self) -> Self:
+        for solute in self.concentration.keys() & self.inflow_concentration.keys():
+            raise ValueError(f"{shown(solute)} has both a concentration and an inflow_concentration; keep one")
+        return self

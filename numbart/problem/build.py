@@ -1,0 +1,214 @@
+"""Turn what the user wrote into checked tables, going on past each mistake so that all are reported together."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+from numbart.mesh.mesh import Mesh
+from numbart.problem.boundary import Boundary
+from numbart.problem.consistency import check_consistency
+from numbart.problem.roots import Roots
+from numbart.problem.settings import Output, Solver, Time
+from numbart.problem.solute import Solute, by_model
+from numbart.problem.tables import Flow, Initial, Probe, Units
+from numbart.soils.models import MODELS
+from numbart.soils.soil import SoilTable
+from numbart.soils.textures import Texture
+from numbart.values.mistakes import Findings, Mistakes, hint, nearest, shown
+from numbart.values.profile import Profile
+from numbart.values.series import Series
+from numbart.values.table import Table, plain_name
+from numbart.values.text import located
+from numbart.values.timeline import loaded
+
+# Problem's arguments, and what a case file calls them.
+CASE_KEYS = {
+    "title": "title",
+    "units": "units",
+    "mesh": "mesh",
+    "soils": "soil",
+    "initial": "initial",
+    "flow": "flow",
+    "roots": "roots",
+    "solutes": "solute",
+    "boundaries": "boundary",
+    "time": "time",
+    "solver": "solver",
+    "output": "output",
+    "probes": "probe",
+}
+SINGLE: dict[str, type[Table]] = {
+    "units": Units,
+    "initial": Initial,
+    "flow": Flow,
+    "roots": Roots,
+    "time": Time,
+    "solver": Solver,
+    "output": Output,
+}
+LISTED: dict[str, type[Table]] = {"soil": SoilTable, "solute": Solute, "boundary": Boundary, "probe": Probe}
+REQUIRED = {
+    "mesh": "z = [-100, 0], cells = [100]",
+    "soil": 'texture = "loam"',
+    "initial": "head = -100",
+    "time": "end = 1",
+}
+MOST_ENTRIES = 10_000
+_SIDES = ("top", "bottom", "left", "right", "front", "back")
+
+
+def build(tables: Mapping[str, Any], folder: Path, found: Findings, source: str = "") -> dict[str, Any]:
+    """Problem's fields from tables under their case-file names.
+
+    Until the end, a table that is wrong stands as a draft with only its good keys, or as an object with none.
+    """
+    meant = _check_top_keys(tables, found)
+    case = SimpleNamespace(title=tables.get("title", ""))
+    if not isinstance(case.title, str):
+        found.add("title", f"must be text in quotes, not {shown(case.title)}")
+    for key, kind in SINGLE.items():
+        if tables.get(key) is not None:
+            table = _attempt(kind.of, tables[key], key, found)
+        elif key in REQUIRED or key in meant:
+            table = SimpleNamespace()
+        else:
+            table = None if key in ("units", "roots") else kind.model_construct()
+        setattr(case, key, table)
+    case.mesh = SimpleNamespace()
+    if tables.get("mesh") is not None:
+        case.mesh = _attempt(partial(_mesh, folder=folder), tables["mesh"], "mesh", found)
+    for key, kind in LISTED.items():
+        make = partial(_soil, units=case.units) if key == "soil" else kind.of
+        entries = [None] if key in meant else _entries(tables.get(key), key, found)
+        made = [
+            _attempt(make, entry, f"{key}.{k}", Findings() if key in meant else found)
+            for k, entry in enumerate(entries)
+        ]
+        setattr(case, key, tuple(made))
+    _read_files(case, folder, found)
+    with found.at("boundary"):
+        case.boundary = tuple(_with_plain_sides(entry, case.mesh) for entry in case.boundary)
+    check_consistency(case, found)
+    Findings((_labelled(key, case), text) for key, text in found).raise_any(source)
+    return {field: getattr(case, key) for field, key in CASE_KEYS.items()}
+
+
+def _check_top_keys(tables: Mapping[str, Any], found: Findings) -> set[str | None]:
+    """Report unknown and missing tables, and return the absent ones that a misspelling seems to mean."""
+    known = list(CASE_KEYS.values())
+    unknown = [str(key) for key in tables if key not in known]
+    for key in unknown:
+        homes = [f"[{name}]" for name, kind in SINGLE.items() if key in kind.model_fields]
+        cure = f"it belongs under {' or '.join(homes)}" if homes else hint(key, known)
+        found.add(key[:60], f"unknown table or key; {cure}")
+    meant = {nearest(key, known) for key in unknown} - set(tables)
+    for key, example in REQUIRED.items():
+        table = tables.get(key)
+        if key not in meant and (table is None or (isinstance(table, list | tuple) and not table)):
+            found.add(key, f"is missing; add this table, with keys such as {example}")
+    return meant
+
+
+def _attempt(make: Callable[[Any], Any], value: Any, key: str, found: Findings) -> Any:
+    with found.at(key):
+        try:
+            return make(value)
+        except Mistakes as error:
+            found.add(key, error)
+            return error.draft or SimpleNamespace()
+    return SimpleNamespace()
+
+
+def _entries(value: Any, key: str, found: Findings) -> list[Any]:
+    if isinstance(value, Mapping | Table):
+        return [value]
+    if isinstance(value, str) or not isinstance(value, Iterable | None):
+        found.add(key, f"must be a list of tables, each under [[{key}]], not {shown(value)}")
+        return []
+    entries = [] if value is None else list(value)
+    if len(entries) > MOST_ENTRIES:
+        found.add(key, f"has {len(entries):,} entries; the limit is {MOST_ENTRIES:,}")
+        return []
+    return entries
+
+
+def _mesh(value: Any, folder: Path) -> Mesh:
+    if isinstance(value, Mesh):
+        return value
+    if not isinstance(value, Mapping):
+        raise ValueError(f"must be a Mesh, or a table with keys such as {REQUIRED['mesh']}, not {shown(value)}")
+    return Mesh.from_table(dict(value), folder)
+
+
+def _soil(value: Any, units: Units | None) -> SoilTable:
+    if isinstance(value, Mapping):
+        if "texture" in value and "model" in value:
+            raise ValueError("give a model with its keys or a texture, not both")
+        if "model" not in value and "texture" not in value:
+            for key in value:
+                if close := nearest(key, ["model", "texture"]):
+                    raise Mistakes([(str(key)[:60], f"unknown key; did you mean {shown(close)}?")])
+            raise ValueError(f"give a texture, or a model: one of {', '.join(MODELS)}")
+        value = Texture.of(value) if "texture" in value else by_model(MODELS, value)
+    if not isinstance(value, SoilTable):
+        raise ValueError(f"must be a table with a model or a texture, not {shown(value)}")
+    if not isinstance(value, Texture):
+        return value
+    if units is None or units.cm is None or units.day is None:
+        cure = 'add [units] with, say, length = "cm" and time = "day"'
+        raise Mistakes([("texture", f"needs the units of length and time; {cure}")], draft=value)
+    return value.resolve(units.cm, units.day)
+
+
+def _read_files(case: SimpleNamespace, folder: Path, found: Findings) -> None:
+    """Replace each series and profile by one whose points are listed."""
+
+    def read(value: Any, key: str) -> Any:
+        if isinstance(value, Table) and not isinstance(value, Series | Profile):
+            new = {name: read(item, f"{key}.{name}") for name, item in value.__dict__.items()}
+            changed = {name: item for name, item in new.items() if item is not value.__dict__[name]}
+            return value.model_copy(update=changed) if changed else value
+        if isinstance(value, dict) and value:
+            return {name: read(item, f"{key}.{name}") for name, item in value.items()}
+        with found.at(key):
+            if isinstance(value, Series):
+                seconds = getattr(case.units, "seconds", 86400.0) if case.units is not None else None
+                return loaded(value, folder, seconds, getattr(case.time, "start", 0.0))
+            if isinstance(value, Profile):
+                return value.loaded(folder)
+            if isinstance(value, Path):
+                return located(folder, value).absolute()
+        return value
+
+    for key in ("initial", "flow", "roots"):
+        setattr(case, key, read(getattr(case, key), key))
+    for key in ("soil", "solute", "boundary"):
+        setattr(case, key, tuple(read(entry, f"{key}.{k}") for k, entry in enumerate(getattr(case, key))))
+
+
+def _with_plain_sides(entry: Boundary, mesh: Mesh) -> Boundary:
+    """`Top` is the side `top`, unless the mesh has a group that is so spelled."""
+    if not hasattr(entry, "on"):
+        return entry
+    on = [
+        plain_name(place)
+        if isinstance(place, str) and plain_name(place) in _SIDES and place not in mesh.groups
+        else place
+        for place in entry.on
+    ]
+    return entry if tuple(on) == entry.on else entry.model_copy(update={"on": tuple(on)})
+
+
+def _labelled(key: str, case: SimpleNamespace) -> str:
+    """`boundary.0.head (trench)`: the dotted key, and the name by which the user knows that entry."""
+    if not (entry := re.match(r"(soil|solute|boundary|probe)\.([0-9]+)", key)):
+        return key
+    entries = getattr(case, entry[1])
+    table = entries[int(entry[2])] if int(entry[2]) < len(entries) else None
+    name = getattr(table, "name", None) or ", ".join(map(str, getattr(table, "on", ())))
+    return f"{key} ({name[:60]})" if name else key

@@ -1,0 +1,58 @@
+"""Warnings for numbers that no soil or climate has, which mostly means that they are in other units."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from numbart.values.series import Series
+
+if TYPE_CHECKING:
+    from numbart.problem.problem import Problem
+
+# The least and the greatest believable value in cm and days, then the powers of length and time in its unit.
+RANGES = {
+    "alpha": (5e-4, 2.0, -1, 0),
+    "air_entry": (0.0, 5e3, 1, 0),
+    "ks": (1e-4, 2e5, 1, -1),
+    "specific_storage": (0.0, 1e-2, -1, 0),
+    "molecular_diffusion": (1e-3, 1e5, 2, -1),
+    "rain": (0.0, 5e3, 1, -1),
+    "evaporation": (0.0, 10.0, 1, -1),
+    "transpiration": (0.0, 10.0, 1, -1),
+}
+
+
+def warn_about_units(problem: Problem) -> None:
+    if (units := problem.units) is None:
+        return
+    for place, table in _tables(problem):
+        for key, (low, high, length, time) in RANGES.items():
+            if not (value := _typical(getattr(table, key, None))) or not units.cm or (time and not units.day):
+                continue
+            scale = units.cm**length * (units.day or 1.0) ** time
+            if not low * scale <= value <= high * scale:
+                unit = {-1: f"1/{units.length}", 1: f"{units.length}", 2: f"{units.length}²"}[length]
+                unit += f"/{units.time}" if time else ""
+                usual = f"{low * scale:.2g} to {high * scale:.2g}" if low else f"up to {high * scale:.2g}"
+                text = f"{place}.{key} of {value:g} {unit} is far outside the usual range, {usual}; check the units"
+                warnings.warn(text, UserWarning, stacklevel=3)
+
+
+def _tables(problem: Problem) -> Iterator[tuple[str, Any]]:
+    yield "roots", problem.roots
+    for key, entries in (("soil", problem.soils), ("solute", problem.solutes), ("boundary", problem.boundaries)):
+        yield from ((f"{key}.{k}", entry) for k, entry in enumerate(entries))
+
+
+def _typical(value: Any) -> float | None:
+    """A number itself, the greatest of a table by soil, or the mean of a series' values."""
+    if isinstance(value, Series):
+        with np.errstate(over="ignore"):
+            return float(np.asarray(value.values).mean())
+    if isinstance(value, dict):
+        return max(value.values())
+    return value if isinstance(value, float) else None

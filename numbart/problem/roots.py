@@ -1,0 +1,81 @@
+"""Water uptake by roots, and the stress that reduces it."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from numbart.problem.tables import Numbers
+from numbart.values.kinds import SpaceValue, Value, schema_of
+from numbart.values.numbers import is_number, number
+from numbart.values.profile import Data, Profile
+from numbart.values.table import Table
+
+
+class ByDemand(Table):
+    """A head that is linear in the potential transpiration between the listed demands, and level beyond them."""
+
+    demand: Numbers
+    values: Numbers
+
+    @model_validator(mode="after")
+    def _is_a_curve(self) -> Self:
+        if not self.demand or len(self.demand) != len(self.values) or len(set(self.demand)) < len(self.demand):
+            raise ValueError("give one value for each demand, and no demand twice")
+        return self
+
+
+def _h3(value: Any) -> float | ByDemand:
+    return number(value) if is_number(value) else ByDemand.of(value)
+
+
+class Feddes(Table):
+    """Uptake is nil above the head `h1`, full from `h2` down to `h3`, and nil below `h4`; linear in between."""
+
+    h1: float
+    h2: float
+    h3: Annotated[float | ByDemand, PlainValidator(_h3), schema_of("number", "ByDemand")]
+    h4: float
+
+    @model_validator(mode="after")
+    def _falls(self) -> Self:
+        for h3 in self.h3.values if isinstance(self.h3, ByDemand) else [self.h3]:
+            if not self.h1 > self.h2 >= h3 > self.h4:
+                given = f"{self.h1:g}, {self.h2:g}, {h3:g}, {self.h4:g}"
+                raise ValueError(f"these are heads, negative in dry soil, with h1 > h2 >= h3 > h4; not {given}")
+        return self
+
+    def h3_at(self, demand: float) -> float:
+        if not isinstance(self.h3, ByDemand):
+            return self.h3
+        return float(np.interp(demand, *zip(*sorted(zip(self.h3.demand, self.h3.values)))))
+
+
+class SShape(Table):
+    """Uptake is reduced by 1 / (1 + (head / h50) ** exponent); `h50` is a negative head."""
+
+    h50: float = Field(lt=0)
+    exponent: float = Field(gt=0)
+
+
+class Roots(Table):
+    """The potential `transpiration` (length per time), spread by `density` and reduced by water stress."""
+
+    transpiration: Value
+    density: SpaceValue = 1.0
+    feddes: Annotated[Feddes | None, BeforeValidator(lambda value: None if value is None else Feddes.of(value))] = None
+    s_shape: Annotated[SShape | None, BeforeValidator(lambda value: None if value is None else SShape.of(value))] = None
+
+    @model_validator(mode="after")
+    def _has_one_stress(self) -> Self:
+        if self.feddes is not None and self.s_shape is not None:
+            raise ValueError("give feddes or s_shape, not both")
+        return self
+
+    @model_validator(mode="after")
+    def _demand_is_of_time_alone(self) -> Self:
+        if isinstance(self.transpiration, Profile | Data | np.ndarray):
+            raise ValueError("transpiration varies in time alone; give its spread in space as density")
+        return self

@@ -1,0 +1,100 @@
+"""The tables that steer a run and leave its physics alone: time, solver and output."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from numbart.problem.tables import Numbers
+from numbart.values.table import Table
+
+MOST_OUTPUT_TIMES = 1_000_000
+MOST_STEPS = 10**10
+
+
+class Time(Table):
+    """The run's span. With `step` the steps are fixed; without it they adapt to `tolerance`, up to `max_step`."""
+
+    end: float
+    start: float = 0.0
+    step: float | None = Field(default=None, gt=0)
+    tolerance: float | None = Field(default=None, gt=0, lt=1)
+    max_step: float | None = Field(default=None, gt=0)
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if not 0 < self.end - self.start < math.inf:
+            raise ValueError(f"end = {self.end:.12g} must come after start = {self.start:.12g}")
+        return self
+
+    @model_validator(mode="after")
+    def _is_fixed_or_adaptive(self) -> Self:
+        if self.step is not None and (self.tolerance is not None or self.max_step is not None):
+            raise ValueError("tolerance and max_step steer adaptive steps, and step fixes them; give one kind")
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_counted_out(self) -> Self:
+        step = self.step or self.max_step or math.inf
+        if self.end - self.start > MOST_STEPS * step or step < 100 * math.ulp(max(abs(self.start), abs(self.end))):
+            raise ValueError(f"steps of {step:g} are too short ever to reach {self.end:g}; check the unit of time")
+        return self
+
+
+class Stabilisation(Table):
+    """The L-scheme's constants. Those left out are derived from the soil."""
+
+    head: float | None = Field(default=None, ge=0)
+    theta: float | None = Field(default=None, ge=0)
+    capillary: float | None = Field(default=None, ge=0)
+    solute: float | None = Field(default=None, ge=0)
+
+
+class Solver(Table):
+    """How each step is solved. The defaults are meant to need no tuning."""
+
+    linearization: Literal["auto", "newton", "l-scheme", "mixed"] = "auto"
+    coupling: Literal["auto", "monolithic", "splitting"] = "auto"
+    transport_flux: Literal["current", "lagged"] = "current"
+    tolerance: float | None = Field(default=None, gt=0)
+    max_iterations: int | None = Field(default=None, ge=1)
+    l: Annotated[Stabilisation, BeforeValidator(Stabilisation.of)] = Field(
+        default_factory=Stabilisation.model_construct
+    )
+    l_iterations: int = Field(default=5, ge=0)
+    linear: Literal["auto", "amg", "direct"] = "auto"
+    threads: int | None = Field(default=None, ge=1, le=1024)
+
+
+class Output(Table):
+    """When fields are saved, besides the start and the end; and the wall time between checkpoints."""
+
+    times: Numbers | None = None
+    every: float | None = Field(default=None, gt=0)
+    checkpoint_seconds: float = Field(default=300.0, ge=0)
+
+    @model_validator(mode="after")
+    def _has_one_schedule(self) -> Self:
+        if self.times is not None and self.every is not None:
+            raise ValueError("give times or every, not both")
+        return self
+
+
+def output_times(output: Output, time: Time) -> np.ndarray:
+    """The times to save after the start, ending with the end. Two that differ by round-off count as one."""
+    span = time.end - time.start
+    if output.every is not None and span > MOST_OUTPUT_TIMES * output.every:
+        raise ValueError(f"every = {output.every:g} asks for more than {MOST_OUTPUT_TIMES:,} saved times; raise it")
+    if output.every is not None:
+        times = time.start + output.every * np.arange(1, int(span / output.every) + 1)
+    else:
+        times = np.unique(np.array(output.times or (), dtype=np.float64))
+    if times.size and times[0] < time.start:
+        raise ValueError(f"times holds {times[0]:g}, before the start at {time.start:g}; leave it out")
+    times = times[times < time.end - 1e-12 * max(span, abs(time.end))]
+    times = np.append(times[np.diff(times, prepend=time.start) > 1e-13 * np.abs(times)], time.end)
+    times.flags.writeable = False
+    return times

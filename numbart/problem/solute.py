@@ -1,0 +1,153 @@
+"""A dissolved substance: how it spreads, sorbs and reacts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator
+
+from numbart.problem.names import Name, name
+from numbart.soils.sorption import ISOTHERMS, Isotherm
+from numbart.values.kinds import SpaceValue, Value, formula_text, schema_of
+from numbart.values.mistakes import Findings, Mistakes, hint, shown
+from numbart.values.numbers import NUMBER_LIST, not_negative
+from numbart.values.table import Table, plain_name
+
+if TYPE_CHECKING:
+    from numbart.soils.soil import Soil
+
+BY_SOIL = ("diffusion", "molecular_diffusion", "dispersivity", "sorption", "decay", "sorbed_decay", "reaction")
+
+
+def by_model(models: Mapping[str, Any], keys: Mapping[str, Any]) -> Any:
+    """The table of the class that its `model` key names."""
+    if "model" not in keys:
+        raise Mistakes([("model", f"is missing; choose from {', '.join(models)}")])
+    model = keys["model"]
+    joined = {known.replace("-", ""): known for known in models}
+    if not isinstance(model, str) or (known := joined.get(plain_name(model).replace("-", ""))) is None:
+        raise Mistakes([("model", f"{shown(model)} is not known; {hint(model, models)}")])
+    return models[known].of({**keys, "model": known})
+
+
+def _by_soil(check: Callable[[Any], Any], value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return check(value)
+    found, values = Findings(), {}
+    for soil, item in value.items():
+        with found.at(str(soil)):
+            values[name(soil)] = check(item)
+    found.raise_any()
+    return values
+
+
+def _dispersivities(value: Any) -> float | tuple[float, float]:
+    if not isinstance(value, tuple | list | np.ndarray):
+        return not_negative(value)
+    if len(value) not in (1, 2):
+        raise ValueError(f"must be one length, or two: longitudinal and transverse; not {shown(value)}")
+    return not_negative(value[0]) if len(value) == 1 else (not_negative(value[0]), not_negative(value[1]))
+
+
+def _isotherm(value: Any) -> Isotherm:
+    if isinstance(value, Isotherm):
+        return value
+    if not isinstance(value, Mapping):
+        raise ValueError(f'must be a table such as {{model = "linear", kd = 0.5}}, not {shown(value)}')
+    return by_model(ISOTHERMS, value)
+
+
+def _sorption(value: Any) -> Isotherm | dict[str, Isotherm]:
+    nested = isinstance(value, Mapping) and any(isinstance(item, Mapping | Isotherm) for item in value.values())
+    return _by_soil(_isotherm, value) if nested else _isotherm(value)
+
+
+def _parent(value: Any) -> str | dict[str, float]:
+    return _by_soil(not_negative, value) if isinstance(value, Mapping) else name(value)
+
+
+def _root_uptake(value: Any) -> bool | float:
+    return value if isinstance(value, bool) else not_negative(value)
+
+
+Amount = Annotated[
+    float | dict[str, float], PlainValidator(partial(_by_soil, not_negative)), schema_of("number", "object")
+]
+Dispersivity = Annotated[
+    Any, PlainValidator(partial(_by_soil, _dispersivities)), schema_of("number", NUMBER_LIST, "object")
+]
+_ISOTHERM = {"$table": "Isotherm"}
+Sorption = Annotated[
+    Any, PlainValidator(_sorption), schema_of(_ISOTHERM, {"type": "object", "additionalProperties": _ISOTHERM})
+]
+Reaction = Annotated[
+    str | dict[str, str], PlainValidator(partial(_by_soil, formula_text)), schema_of("string", "number", "object")
+]
+
+
+@dataclass(frozen=True)
+class SoluteParameters:
+    """A solute's parameters in one soil."""
+
+    diffusion: float
+    molecular_diffusion: float
+    longitudinal: float
+    transverse: float
+    sorption: Isotherm | None
+    decay: float
+    sorbed_decay: float
+    reaction: str | None
+
+
+class Solute(Table):
+    """A solute. Diffusions are length² per time, dispersivities lengths, and decays per time.
+
+    Each parameter from `diffusion` to `reaction` may be a dict by soil name.
+
+    >>> Solute(name="nitrate", dispersivity=(2, 0.2), parent="ammonium").parents
+    {'ammonium': 1.0}
+    """
+
+    name: Name = "c"
+    initial: SpaceValue | None = None
+    diffusion: Amount = 0.0
+    molecular_diffusion: Amount = 0.0
+    dispersivity: Dispersivity = 0.0
+    sorption: Sorption | None = None
+    decay: Amount = 0.0
+    sorbed_decay: Amount | None = None
+    reaction: Reaction | None = None
+    parent: Annotated[str | dict[str, float], PlainValidator(_parent), schema_of("string", "object")] | None = None
+    source: Value = 0.0
+    root_uptake: Annotated[bool | float, PlainValidator(_root_uptake), schema_of("boolean", "number")] = False
+
+    @property
+    def parents(self) -> dict[str, float]:
+        """The share of each parent's decay that this solute gains."""
+        return {self.parent: 1.0} if isinstance(self.parent, str) else dict(self.parent or {})
+
+    @property
+    def uptake_cap(self) -> float:
+        """The highest concentration that roots take up with their water."""
+        return math.inf if self.root_uptake is True else float(self.root_uptake)
+
+    def in_soil(self, soil: Soil) -> SoluteParameters:
+        keys: dict[str, Any] = {key: getattr(self, key) for key in BY_SOIL}
+        keys = {key: value[soil.name] if isinstance(value, dict) else value for key, value in keys.items()}
+        lengths = keys.pop("dispersivity")
+        keys["longitudinal"], keys["transverse"] = lengths if isinstance(lengths, tuple) else (lengths, 0.0)
+        if keys["sorbed_decay"] is None:
+            keys["sorbed_decay"] = keys["decay"]
+        if not sorbs(keys["sorption"]):
+            keys["sorption"] = None
+        return SoluteParameters(**keys)
+
+
+def sorbs(isotherm: Isotherm | None) -> bool:
+    """A linear isotherm with kd = 0 is how a table by soil says that one soil holds nothing."""
+    return isotherm is not None and getattr(isotherm, "kd", None) != 0

@@ -1,0 +1,105 @@
+"""The small tables that describe the physics: units, the initial state, flow and probes."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from numbart.problem.names import Name
+from numbart.values.kinds import SpaceValue, Value, schema_of
+from numbart.values.numbers import NUMBER_LIST, FilePath, array, is_number
+from numbart.values.table import Table
+
+_CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0}
+_SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "day": 86400.0, "year": 365.25 * 86400}
+_SPELLINGS = {
+    spelling + plural: unit
+    for unit, spellings in {
+        "mm": "millimetre millimeter",
+        "cm": "centimetre centimeter",
+        "m": "metre meter",
+        "s": "sec second",
+        "min": "min minute",
+        "h": "hr hour",
+        "day": "day",
+        "year": "yr year",
+    }.items()
+    for spelling in spellings.split()
+    for plural in ("", "s")
+} | {"d": "day"}
+
+
+def _unit(value: Any) -> Any:
+    return _SPELLINGS.get(value.strip().lower(), value.strip().lower()) if isinstance(value, str) else value
+
+
+class Units(Table):
+    """The units that the numbers are in. They serve labels, textures and dates, and convert nothing else.
+
+    >>> Units(length="m", time="h").day
+    24.0
+    """
+
+    length: Annotated[Literal["mm", "cm", "m"] | None, BeforeValidator(_unit)] = None
+    time: Annotated[Literal["s", "min", "h", "day", "year"] | None, BeforeValidator(_unit)] = None
+
+    @property
+    def cm(self) -> float | None:
+        """One centimetre, in the unit of length."""
+        return 1 / _CENTIMETRES[self.length] if self.length else None
+
+    @property
+    def day(self) -> float | None:
+        """One day, in the unit of time."""
+        return 86400 / _SECONDS[self.time] if self.time else None
+
+    @property
+    def seconds(self) -> float | None:
+        """The unit of time, in seconds."""
+        return _SECONDS[self.time] if self.time else None
+
+
+class Initial(Table):
+    """The start: `head` (length), `theta` or both; or `result`, the folder of an earlier run on the same mesh."""
+
+    head: SpaceValue | None = None
+    theta: SpaceValue | None = None
+    result: FilePath | None = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.head is None and self.theta is None) == (self.result is None):
+            raise ValueError("give head, theta or both; or else result alone")
+        return self
+
+    @model_validator(mode="after")
+    def _theta_is_a_fraction(self) -> Self:
+        if isinstance(self.theta, float) and not 0 <= self.theta <= 1:
+            raise ValueError(f"theta is a volume fraction between 0 and 1, not {self.theta:g}")
+        return self
+
+
+class Flow(Table):
+    """`source` adds water (volume per volume of soil and time); `gravity` is 0 for a horizontal problem."""
+
+    source: Value = 0.0
+    gravity: float = Field(default=1.0, ge=0)
+
+
+def _list_of_numbers(value: Any) -> tuple[float, ...]:
+    if isinstance(value, tuple) and not value:
+        return ()
+    return tuple(array([value] if is_number(value) else value).tolist())
+
+
+Numbers = Annotated[
+    tuple[float, ...], PlainValidator(_list_of_numbers), schema_of("number", NUMBER_LIST | {"minItems": 0})
+]
+
+
+class Probe(Table):
+    """A point whose head, water content and concentrations are recorded at every step."""
+
+    name: Name
+    at: Numbers
