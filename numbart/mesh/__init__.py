@@ -1,0 +1,1 @@
+"""Meshes of lines, triangles and tetrahedra: grids, files, checks, geometry and partitions."""
