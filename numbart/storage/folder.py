@@ -23,7 +23,7 @@ from numbart.storage.layout import MESH, PROBLEM, SUMMARY, Entry, entries, read_
 from numbart.storage.lock import watching
 from numbart.storage.result import Result
 from numbart.storage.rows import read_rows
-from numbart.storage.snapshot import Snapshot
+from numbart.storage.snapshot import Snapshot, solute_key
 
 if TYPE_CHECKING:
     import h5py
@@ -130,7 +130,7 @@ class Contents:
                 time=header["time"],
                 head=nodes.pick(content["head"]),
                 theta=nodes.pick(content["theta"]),
-                concentration={name: nodes.pick(content[f"concentration/{name}"]) for name in self.labels.solutes},
+                concentration={name: nodes.pick(content[solute_key(name)]) for name in self.labels.solutes},
                 restart={key: nodes.pick(dataset) for key, dataset in content.get("restart", {}).items()},
                 scalars=header["scalars"],
             )

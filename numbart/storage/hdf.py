@@ -127,12 +127,16 @@ def _lay_out(shapes: tuple[tuple[str, tuple[int, ...], str], ...]) -> tuple[_Ske
     """All of an HDF5 file but its datasets' values, and where each dataset starts."""
     import h5py
 
+    options = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    options.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    options.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    options.set_obj_track_times(False)
     skeleton, offsets = _Skeleton(), []
     with h5py.File(skeleton, "w", userblock_size=_SEAL) as content:
         for name, shape, dtype in shapes:
-            options = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-            options.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-            options.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-            dataset = content.create_dataset(name, shape, dtype, dcpl=options, track_times=False)
-            offsets.append(dataset.id.get_offset() if dataset.size else _SEAL)
+            parent, _, leaf = name.rpartition("/")
+            group, kind = content.require_group(parent or "/"), h5py.h5t.py_create(np.dtype(dtype), logical=True)
+            # Not `create_dataset`, which drops the options of a scalar.
+            dataset = h5py.h5d.create(group.id, leaf.encode(), kind, h5py.h5s.create_simple(shape), dcpl=options)
+            offsets.append(dataset.get_offset() if all(shape) else _SEAL)
     return skeleton, offsets

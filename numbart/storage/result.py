@@ -12,6 +12,7 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.storage.labels import Labels
+from numbart.storage.snapshot import solute_key
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,7 +77,7 @@ class Result:
         self.theta = SavedField(source, "theta", len(times))
         self.flux = SavedField(source, "flux", len(times))
         self.concentration: Mapping[str, SavedField] = {
-            name: SavedField(source, f"concentration/{name}", len(times)) for name in labels.solutes
+            name: SavedField(source, solute_key(name), len(times)) for name in labels.solutes
         }
         columns = rows.T.copy()
         probes = [columns[0].copy(), *columns[len(labels.budget_columns) :]]

@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+
+
+def solute_key(name: str) -> str:
+    """The name under which a solute is saved. It is percent-encoded, so that neither HDF5 nor XDMF reads into it."""
+    return "concentration/" + re.sub(rb"\W", lambda match: b"%%%02X" % match[0][0], name.encode()).decode()
 
 
 @dataclass
@@ -22,5 +28,5 @@ class Snapshot:
 
     def nodal(self) -> dict[str, np.ndarray]:
         """The nodal fields that a user sees, by the names under which they are saved."""
-        solutes = {f"concentration/{name}": values for name, values in self.concentration.items()}
+        solutes = {solute_key(name): values for name, values in self.concentration.items()}
         return {"head": self.head, "theta": self.theta, **solutes}

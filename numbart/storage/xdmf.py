@@ -8,6 +8,7 @@ from pathlib import Path
 
 from numbart.storage.labels import Labels
 from numbart.storage.layout import MESH, XDMF, Entry, naming, replacing
+from numbart.storage.snapshot import solute_key
 
 _OPENING = b"""<?xml version="1.0" encoding="UTF-8"?>
 <Xdmf Version="2.0">
@@ -69,7 +70,7 @@ class Index:
 
     def _grid(self, entry: Entry, time: float) -> bytes:
         nodes, cells, corners = self._nodes, self._cells, self._labels.dimension + 1
-        fields = {"head": "head", "theta": "theta"} | {name: f"concentration/{name}" for name in self._labels.solutes}
+        fields = {"head": "head", "theta": "theta"} | {name: solute_key(name) for name in self._labels.solutes}
         lines = [
             f'<Grid Name="step {entry.step}" GridType="Uniform">',
             f'<Time Value="{float(time)!r}"/>',
@@ -89,4 +90,4 @@ class Index:
 
 def _item(file: str, dataset: str, shape: str, kind: str = "Float") -> str:
     described = f'Format="HDF" NumberType="{kind}" Precision="8" Dimensions="{shape}"'
-    return f"<DataItem {described}>{file}:/{escape(dataset)}</DataItem>"
+    return f"<DataItem {described}>{file}:/{dataset}</DataItem>"

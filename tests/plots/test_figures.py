@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+from matplotlib.text import Text
+from PIL import Image
+from pytest import approx
+
+import numbart
+from numbart.plots.section import slice_through
+
+ODD = r"_$\frac$ <b>"
+
+
+def solved(dimension, probes=True):
+    extents = {1: {}, 2: {"x": [0, 3]}, 3: {"x": [0, 3], "y": [0, 1]}}[dimension]
+    return numbart.run(
+        {
+            "title": ODD,
+            "units": {"length": "m", "time": "day"},
+            "mesh": {**extents, "z": [0, 2], "cells": [4] * dimension},
+            "soil": [{"texture": "loam"}],
+            "initial": {"head": "0.7 - z"},
+            "solute": [{"name": "salt"}],
+            "boundary": [{"name": ODD, "on": "top", "flux": 0.01}],
+            "time": {"end": 1, "step": 0.25},
+            "output": {"every": 0.5},
+            "probe": [{"name": ODD, "at": [0.5] * dimension}] * probes,
+        }
+    )
+
+
+def texts(figure):
+    return {text.get_text() for text in figure.findobj(Text)}
+
+
+@pytest.mark.parametrize("dimension, amount", [(1, "m"), (2, "m²"), (3, "m³")])
+def test_the_overview_is_labelled_with_units_and_names_stay_plain(tmp_path, dimension, amount):
+    shown = texts(solved(dimension).plot(output=tmp_path / "a.png"))
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    assert {"pressure head (m)", "water content", "concentration of salt", "z (m)", "time (day)"} <= shown
+    assert {ODD, f"water_in:{ODD}", f"total since the start ({amount})", "Probes of head"} <= shown
+    assert ("water table" in shown) == (dimension > 1)
+
+
+def test_profiles_are_the_saved_fields(tmp_path):
+    result = solved(1)
+    lines = result.plot("theta", output=tmp_path / "a.svg").axes[0].lines
+    np.testing.assert_array_equal([line.get_xdata() for line in lines], result.theta)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_the_water_table_is_drawn_where_the_head_is_zero(tmp_path, dimension):
+    axes = solved(dimension).plot("theta", time=0, output=tmp_path / "a.png").axes[0]
+    line = axes.collections[-1].get_paths()[0].vertices
+    assert line[:, 1] == approx(0.7) and (line[:, 0].min(), line[:, 0].max()) == approx((0, 3))
+
+
+@pytest.mark.parametrize("plane, area", [("y=0.3", 6), ("y = 0.5", 6), ("y=0", 6), ("Z=2", 3), ("x=1e0", 2), (None, 6)])
+def test_a_slice_covers_the_section_once_and_keeps_a_linear_field(plane, area):
+    mesh = numbart.Mesh.box(x=(0, 3), y=(0, 1), z=(0, 2), cells=(3, 4, 5))
+    section = slice_through(mesh.points, mesh.cells, plane)
+    corners = section.points[section.triangles]
+    assert np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 2 == approx(area)
+    for column, axis in enumerate(section.axes):
+        assert section.values(mesh.points[:, "xyz".index(axis)]) == approx(section.points[:, column])
+
+
+@pytest.mark.parametrize("dimension", [1, 2])
+def test_an_animation_has_a_frame_for_each_saved_time(tmp_path, dimension):
+    solved(dimension).plot("head", output=tmp_path / "a.gif")
+    with Image.open(tmp_path / "a.gif") as animation:
+        assert animation.n_frames == 3
+
+
+@pytest.mark.parametrize(
+    "dimension, options, named",
+    [
+        (1, {"what": "heat"}, "salt"),
+        (1, {"what": "probes"}, "no probes"),
+        (1, {"time": 0.7}, "0, 0.5, 1"),
+        (1, {"what": "budget", "time": 1}, "whole run"),
+        (1, {"output": "a.doc"}, ".png"),
+        (2, {"plane": "y=1"}, "3D"),
+        (3, {"plane": "y=4"}, "0 to 1"),
+        (3, {"plane": "north"}, "y=2.5"),
+    ],
+)
+def test_what_cannot_be_drawn_is_refused(dimension, options, named):
+    with pytest.raises(numbart.InputError, match=named):
+        solved(dimension, probes=False).plot(**options)

@@ -1,0 +1,110 @@
+"""The folder, signals and failures on several local MPI ranks."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import numbart
+
+pytestmark = pytest.mark.mpi
+
+LOCAL = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_btl": "self,vader",
+    "OMPI_MCA_oob_tcp_if_include": "lo",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+}
+PRELUDE = """
+import os, signal, numbart
+from mpi4py.MPI import COMM_WORLD as world
+from numbart.simulation import team
+from numbart.simulation.loop import Simulation
+from numbart.storage import blocks
+blocks.BLOCK, team._PATIENCE = 7, 2
+"""
+MAIN = "from numbart.cli import main\nraise SystemExit(main())"
+FIXED = {"time.step": 0.005, "time.end": 0.1, "output.every": 0.05}
+SET_FIXED = [word for key, value in FIXED.items() for word in ("--set", f"{key}={value}")]
+
+# Something happens on one rank alone, before the eighth step.
+ON_RANK = """
+advance = Simulation.advance
+def trapped(self):
+    if world.rank == {rank} and self.counts["steps"] == 7:
+        {event}
+    return advance(self)
+Simulation.advance = trapped
+"""
+
+
+def launch(ranks, script, *arguments):
+    words = ["mpiexec", "-n", str(ranks), sys.executable, "-c", PRELUDE + script, *map(str, arguments)]
+    return subprocess.run(words, env=os.environ | LOCAL, capture_output=True, text=True, timeout=600)
+
+
+@pytest.fixture(scope="module")
+def serial(storm):
+    return numbart.run(storm, settings=FIXED)
+
+
+def test_a_checkpoint_resumes_on_any_number_of_ranks(wetting, out, assert_same):
+    numbart.run(wetting(3), out, settings={"time.end": 0.25})
+    for ranks, end in [(3, 0.5), (2, 0.75)]:
+        done = launch(ranks, MAIN, "resume", out, "--set", f"time.end={end}")
+        assert done.returncode == 0 and done.stderr.count("Finished") == 1, done.stderr
+        assert numbart.load(out).summary["ranks"] == ranks
+    assert_same(numbart.resume(out, settings={"time.end": 1}), numbart.run(wetting(3)), tolerance=1e-4)
+
+
+def test_every_rank_gets_the_whole_result_and_runs_without_comm_stay_apart(wetting, out):
+    script = f"""
+import numpy as np
+case = {wetting(2)}
+alone = numbart.run(case)
+assert alone.summary["ranks"] == 1
+for folder in (None, {str(out)!r}):
+    shared = numbart.run(case, folder, world)
+    assert shared.summary["ranks"] == 2
+    assert np.array_equal(shared.points, alone.points) and np.array_equal(shared.cells, alone.cells)
+    assert np.allclose(shared.theta, alone.theta, atol=1e-6) and np.allclose(shared.flux, alone.flux, atol=1e-4)
+"""
+    done = launch(2, script)
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_signal_to_one_rank_saves_and_stops_all(storm, serial, out, assert_same):
+    trap = ON_RANK.format(rank=1, event="os.kill(os.getpid(), signal.SIGTERM)")
+    done = launch(2, trap + MAIN, "run", storm, "--output", out, *SET_FIXED)
+    assert done.returncode == 128 + signal.SIGTERM and done.stderr.count("Stopped by SIGTERM") == 1, done.stderr
+    assert numbart.load(out).summary["status"] == "interrupted"
+    assert_same(numbart.resume(out), serial, tolerance=1e-4)
+
+
+@pytest.mark.parametrize(
+    "rank, event, status, message",
+    [
+        (0, "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000))", 1, "File too large"),
+        (1, "raise numbart.InputError('one rank objects')", 2, "one rank objects"),
+        (1, "1 / 0", 1, "ZeroDivisionError"),
+    ],
+    ids=["failed write", "bad input", "fault"],
+)
+def test_a_failure_on_one_rank_ends_all_with_one_message(storm, serial, out, assert_same, rank, event, status, message):
+    done = launch(2, ON_RANK.format(rank=rank, event=event) + MAIN, "run", storm, "--output", out, *SET_FIXED)
+    assert done.returncode == status and done.stderr.count(message) == 1, done.stderr
+    assert_same(numbart.resume(out), serial, tolerance=1e-4)
+
+
+@pytest.mark.parametrize(
+    "more, status",
+    [(["soil.0.ks=-1"], 2), (["probe.0.at=[9]"], 2), (["solver.linearization=newton", "solver.max_iterations=1"], 3)],
+)
+def test_a_shared_failure_is_told_once(storm, out, more, status):
+    settings = [word for setting in more for word in ("--set", setting)]
+    done = launch(2, MAIN, "run", storm, "--output", out, *SET_FIXED, *settings)
+    assert done.returncode == status and done.stderr.count("error: ") == 1 and "Traceback" not in done.stderr
