@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from numbart.storage.result import Result, SavedField
 
 _TO_SCALE = (1 / 12, 5)  # outside these heights per width, a drawing to scale is too thin to read
+_SLACK = 1e-4  # of the colour scale: too little to see
 _HALO = [withStroke(linewidth=3, foreground="black")]
 
 
@@ -34,7 +35,7 @@ class Contours:
             self._section = slice_through(result.points, result.cells, plane)
         else:
             self._section = Section(result.points, result.cells, ("radius" if labels.axisymmetric else "x", "z"))
-        self._mesh = Triangulation(*self._section.points.T, self._section.triangles)
+        self._mesh = Triangulation(self._section.points[:, 0], self._section.points[:, 1], self._section.triangles)
         width, height = np.ptp(self._section.points, axis=0)
         self._to_scale = _TO_SCALE[0] <= height / width <= _TO_SCALE[1]
         shape = height / width if self._to_scale else (0.3 if height < width else 2)
@@ -55,7 +56,9 @@ class Contours:
                 drawn.pop().remove()
             head = self._section.values(self._result.head[index])
             for axes, (name, field), steps in zip(panels, self._fields.items(), levels):
-                values = np.clip(self._section.values(field[index]), steps[0], steps[-1])  # by round-off at most
+                # A plateau exactly on a level would be speckled by round-off, and one on the top level left blank.
+                nudge = _SLACK * (steps[-1] - steps[0])
+                values = np.clip(self._section.values(field[index]) - nudge, steps[0] + nudge, steps[-1] - nudge)
                 drawn.append(axes.tricontourf(self._mesh, values, steps, cmap=colour_map(name)))
                 if name not in bars:
                     bars[name] = self._furnish(figure, axes, drawn[-1], name)
@@ -77,7 +80,7 @@ class Contours:
         if high - low <= 1e-9 * max(abs(low), abs(high)):  # contours of round-off would show a pattern
             middle, margin = (low + high) / 2, 0.05 * abs(high) or 1
             return middle + margin * np.linspace(-1, 1, 4)
-        slack = 1e-9 * (high - low)
+        slack = _SLACK * (high - low)
         return np.asarray(MaxNLocator(20, steps=[1, 2, 2.5, 5, 10]).tick_values(low + slack, high - slack))
 
     def _furnish(self, figure: SubFigure, axes: Axes, filled: Any, name: str) -> Any:

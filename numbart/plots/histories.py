@@ -36,7 +36,7 @@ def budget_histories(result: Result, labels: Labels) -> list[History]:
         lines = {name: budget[name] for name in terms.gains} | {f"−{name}": -budget[name] for name in terms.losses}
         lines = {name: values for name, values in lines.items() if values.any()}
         unit = volume if stored == "water" or not volume else f"concentration × {volume}"
-        quantity = with_unit("total since the start", unit)
+        quantity = with_unit("total", unit)
         title = f"Budget of {stored} (error {budget[terms.error][-1]:.1e})"
         histories.append(History(title, quantity, lines, budget[stored] - budget[stored][0]))
         surface = {name: budget[name] for name in terms.surface if budget[name].any()}

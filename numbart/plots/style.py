@@ -20,6 +20,8 @@ _SETTINGS: Any = {
     "axes.titlesize": 10,
     "axes.formatter.limits": (-3, 7),
     "axes.formatter.use_mathtext": False,
+    "figure.constrained_layout.w_pad": 0.1,
+    "figure.constrained_layout.h_pad": 0.06,
     "grid.color": "0.9",
     "legend.fontsize": 8,
     "legend.framealpha": 0.85,

@@ -37,7 +37,7 @@ def test_the_overview_is_labelled_with_units_and_names_stay_plain(tmp_path, dime
     shown = texts(solved(dimension).plot(output=tmp_path / "a.png"))
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     assert {"pressure head (m)", "water content", "concentration of salt", "z (m)", "time (day)"} <= shown
-    assert {ODD, f"water_in:{ODD}", f"total since the start ({amount})", "Probes of head"} <= shown
+    assert {ODD, f"water_in:{ODD}", f"total ({amount})", "Probes of head"} <= shown
     assert ("water table" in shown) == (dimension > 1)
 
 
@@ -52,6 +52,15 @@ def test_the_water_table_is_drawn_where_the_head_is_zero(tmp_path, dimension):
     axes = solved(dimension).plot("theta", time=0, output=tmp_path / "a.png").axes[0]
     line = axes.collections[-1].get_paths()[0].vertices
     assert line[:, 1] == approx(0.7) and (line[:, 0].min(), line[:, 0].max()) == approx((0, 3))
+
+
+@pytest.mark.parametrize("field", ["head", "theta", "salt"])
+def test_contours_fill_the_whole_section_even_where_a_field_is_flat(tmp_path, field):
+    figure = solved(2).plot(field, time=0, output=tmp_path / "a.png")
+    pixels = np.asarray(Image.open(tmp_path / "a.png").convert("RGB"))
+    left, bottom, right, top = (figure.axes[0].get_window_extent().extents * 150 / figure.dpi).astype(int)
+    blank = (pixels[::-1][bottom:top, left:right] == 255).all(axis=2)
+    assert blank.mean() < 0.02  # the water table is a white line
 
 
 @pytest.mark.parametrize("plane, area", [("y=0.3", 6), ("y = 0.5", 6), ("y=0", 6), ("Z=2", 3), ("x=1e0", 2), (None, 6)])
