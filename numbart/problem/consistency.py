@@ -14,6 +14,7 @@ import numpy as np
 
 from numbart.formulas.parse import parse
 from numbart.problem.names import boundary_names, check_solute_name
+from numbart.problem.names import name as checked_name
 from numbart.problem.settings import output_times
 from numbart.problem.solute import BY_SOIL, sorbs
 from numbart.values.mistakes import Findings, hint, shown
@@ -120,13 +121,19 @@ def _check_overlap(profile: Profile, bottom: float, top: float) -> None:
 
 def _check_soils(case: SimpleNamespace, found: Findings) -> None:
     for k, soil in enumerate(case.soil):
-        formulas = {}
+        formulas, before = {}, len(found)
         with found.at(f"soil.{k}"):
             formulas = soil.formulas()
         for key, (text, allowed, solutes_allowed) in formulas.items():
             with found.at(f"soil.{k}.{key}"):
                 if key not in ("where", "ks_factor"):
                     parse(text).check_names([*allowed, *(_names(case.solute) if solutes_allowed else ())])
+        with found.at(f"soil.{k}"):
+            if "conductivity" in formulas and len(found) == before:
+                soil.shape()  # Samples the formulas, and refuses those that describe no soil.
+        with found.at(f"soil.{k}.name"):
+            if soil.name is not None:
+                checked_name(soil.name)
         with found.at(f"soil.{k}.anisotropy"):
             if soil.anisotropy is not None and len(soil.anisotropy) != case.mesh.dimension:
                 raise ValueError(f"needs {case.mesh.dimension} factors, one per axis, not {shown(soil.anisotropy)}")

@@ -1,0 +1,1 @@
+"""Import a HYDRUS-1D project as a case file."""
