@@ -34,6 +34,16 @@ def pointer(_: Any, address: Any, kind: Any) -> Any:
 
 
 @intrinsic
+def opaque(_: Any, number: Any) -> Any:
+    """The same integer, hidden from the optimiser: a loop that counts with it is neither unrolled nor vectorised."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.asm(ir.FunctionType(values[0].type, [values[0].type]), "", "=r,0", values, side_effect=False)
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
 def add_freely(_: Any, total: Any, term: Any) -> Any:
     """`total + term`, in a sum that the compiler may reorder to vectorise it."""
 

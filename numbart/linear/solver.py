@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from numbart.mesh.part import Part
     from numbart.runtime.threads import Threads
 
+NARROW = 30  # the half width up to which a band's LU factors are cheaper than multigrid
+
 Blocks = Mapping[tuple[int, int], np.ndarray]
 """A matrix by (row field, column field): values on the pattern, or one per node for a diagonal block. Missing is 0."""
 
@@ -45,4 +47,9 @@ def make_solver(pattern: Pattern, part: Part, kinds: Sequence[str], method: str,
     # Each solver is imported when chosen: a column never loads SciPy or pyamg, nor a serial run PETSc.
     from numbart.linear.direct import DirectSolver
 
-    return DirectSolver(pattern, part.points, len(kinds))
+    direct = DirectSolver(pattern, part.points, len(kinds))
+    if method == "direct" or (method == "auto" and direct.width <= NARROW):
+        return direct
+    from numbart.linear.iterative import IterativeSolver
+
+    return IterativeSolver(pattern, part.points, kinds, threads)

@@ -90,3 +90,57 @@ class Domain:
         weights = np.reshape(weights, (-1, 1)) / np.abs(rhs).max()
         left = rhs - (self.matrix(blocks) @ x.ravel()).reshape(rhs.shape)
         return np.linalg.norm(weights * left) / np.linalg.norm(weights * rhs)
+
+
+def _down(domain):
+    return -np.eye(domain.points.shape[1])[-1]
+
+
+def _dry_sand(domain):
+    conductivity = 10.0 ** np.clip(200 * (domain.z - 0.7), -40, 0)
+    return domain.system(domain.diffusion(conductivity), 1e3 * np.sqrt(conductivity) * (conductivity < 1))
+
+
+def _lenses(domain):
+    return domain.system(domain.diffusion(np.where(np.sin(15 * domain.points).prod(axis=1) > 0.3, 1, 1e-6)))
+
+
+def _clay(domain):
+    """Just below saturation, K' is so large that a node's column is all advection."""
+    slopes = 10.0 ** np.random.default_rng(1).uniform(0, 200, domain.size) * (np.abs(domain.z - 0.6) < 0.25)
+    return domain.system(domain.diffusion() + domain.advection(_down(domain)) * slopes[domain.columns])
+
+
+def _plume(domain):
+    velocity = _down(domain) + 0.5 * np.sin(6 * domain.points[:, ::-1])
+    return domain.system(domain.diffusion(1e-6) + domain.advection(velocity), 0.1)
+
+
+def _freundlich(domain):
+    return domain.system(domain.diffusion(), np.where(domain.z < 0.5, 1e20, 1))
+
+
+HARD_SYSTEMS = {
+    "saturated": ("flow", lambda domain: domain.system(domain.diffusion())),
+    "dry sand": ("flow", _dry_sand),
+    "lenses": ("flow", _lenses),
+    "clay": ("flow", _clay),
+    "short step": ("transport", lambda domain: domain.system(domain.diffusion(), 1e5)),
+    "plume": ("transport", _plume),
+    "freundlich": ("transport", _freundlich),
+}
+
+
+def coupled(domain):
+    """Head and two solutes, in units so unlike that they need their weights: blocks, right-hand side and weights."""
+    free, carried = domain.z < 1, domain.advection(_down(domain))
+    blocks = {
+        (0, 0): domain.system(domain.diffusion(), 1),
+        (0, 1): 0.3 * domain.mass * free,
+        (1, 0): 1e-6 * domain.system(domain.diffusion(0.5)) * free[domain.rows],
+        (1, 1): 1e-6 * domain.system(domain.diffusion() + carried, 10),
+        (2, 1): -domain.mass * free,
+        (2, 2): domain.system(domain.diffusion(0.01) + carried, 100),
+    }
+    weights = np.array([1, 1e6, 1])
+    return blocks, domain.rhs(3) / weights[:, None], weights

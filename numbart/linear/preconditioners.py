@@ -1,0 +1,121 @@
+"""Block Gauss-Seidel over the fields, with an approximate inverse of the chosen kind for each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from numbart.linear.hierarchy import Hierarchy
+from numbart.linear.krylov import Operator, subtract_product
+from numbart.linear.solver import Blocks, LinearFailure
+from numbart.linear.sparse import Sparse
+from numbart.linear.team import Team
+
+if TYPE_CHECKING:
+    from numbart.assembly.pattern import Pattern
+
+
+class Sweeps:
+    """Symmetric Gauss-Seidel. Where storage dominates, it is done before a hierarchy could be built."""
+
+    cost = 0.0  # of a build, in iterations
+
+    def __init__(self, matrix: Sparse, diagonal: np.ndarray, team: Team) -> None:
+        self.hierarchy = Hierarchy(matrix, diagonal, None, team)
+
+    def update(self, matrix: Sparse, diagonal: np.ndarray) -> None:
+        self.hierarchy.update(matrix, diagonal)
+
+    def apply(self, rhs: np.ndarray, result: np.ndarray) -> None:
+        self.hierarchy.apply(rhs, result)
+
+
+class Classical(Sweeps):
+    """Ruge-Stüben multigrid."""
+
+    cost = 14.0
+
+    def __init__(self, matrix: Sparse, diagonal: np.ndarray, team: Team) -> None:
+        from numbart.linear.classical import coarsen
+
+        self.hierarchy = Hierarchy(matrix, diagonal, coarsen, team)
+
+
+class Air(Sweeps):
+    """Multigrid for advection, on the matrix with its columns scaled to a unit diagonal."""
+
+    cost = 60.0
+
+    def __init__(self, matrix: Sparse, diagonal: np.ndarray, team: Team) -> None:
+        from numbart.linear.air import coarsen
+
+        self.hierarchy = Hierarchy(*self._scaled(matrix, diagonal), coarsen, team)
+
+    def update(self, matrix: Sparse, diagonal: np.ndarray) -> None:
+        self.hierarchy.update(*self._scaled(matrix, diagonal))
+
+    def apply(self, rhs: np.ndarray, result: np.ndarray) -> None:
+        self.hierarchy.apply(rhs, result)
+        result *= self._scale
+
+    def _scaled(self, matrix: Sparse, diagonal: np.ndarray) -> tuple[Sparse, np.ndarray]:
+        self._scale = 1 / np.where(np.abs(diagonal) > 1e-300, diagonal, 1.0)
+        return matrix._replace(values=matrix.values * self._scale[matrix.indices]), diagonal * self._scale
+
+
+class Incomplete(Air):
+    """SuperLU's incomplete factors, for a system too large for complete ones. They cannot follow a new matrix."""
+
+    cost = 200.0
+
+    def __init__(self, matrix: Sparse, diagonal: np.ndarray, team: Team) -> None:
+        from scipy.sparse import csr_array
+        from scipy.sparse.linalg import spilu
+
+        scaled = csr_array(self._scaled(matrix, diagonal)[0][::-1], shape=(matrix.size,) * 2).tocsc()
+        scaled.eliminate_zeros()
+        try:
+            self._factors = spilu(scaled, drop_tol=1e-3, fill_factor=5, permc_spec="NATURAL", diag_pivot_thresh=0.01)
+        except (RuntimeError, MemoryError):
+            raise LinearFailure("the linear system has no incomplete LU factors") from None
+
+    def update(self, matrix: Sparse, diagonal: np.ndarray) -> None:
+        pass
+
+    def apply(self, rhs: np.ndarray, result: np.ndarray) -> None:
+        np.multiply(self._factors.solve(rhs), self._scale, out=result)
+
+
+KINDS = {"sweeps": Sweeps, "classical": Classical, "air": Air, "incomplete": Incomplete}
+
+
+class BlockGaussSeidel:
+    """Each field in turn, given those before it."""
+
+    def __init__(self, pattern: Pattern, kinds: Sequence[str], team: Team) -> None:
+        self._pattern, self._kinds, self._team = pattern, kinds, team
+        self._inverses: list[Sweeps] = []
+        self._rest = np.empty(len(pattern.diagonal))
+
+    def update(self, blocks: Blocks) -> None:
+        """Precondition this matrix from now on. The first is the one that the hierarchies are built for."""
+        for field, kind in enumerate(self._kinds):
+            matrix = Sparse(self._pattern.indptr, self._pattern.indices, blocks[field, field])
+            diagonal = matrix.values.take(self._pattern.diagonal)
+            if field < len(self._inverses):
+                self._inverses[field].update(matrix, diagonal)
+            else:
+                self._inverses.append(KINDS[kind](matrix, diagonal, self._team))
+        self._blocks = {(f, g): block for (f, g), block in blocks.items() if g < f}
+        self._lower = Operator.of(self._pattern, self._blocks)
+        self._coupled = {f for f, _ in self._blocks}
+
+    def __call__(self, rhs: np.ndarray, result: np.ndarray) -> None:
+        for field, inverse in enumerate(self._inverses):
+            rest = rhs[field]
+            if field in self._coupled:
+                self._team.threads.run(subtract_product, *self._lower, field, rest, result, self._rest)
+                rest = self._rest
+            inverse.apply(rest, result[field])

@@ -1,0 +1,159 @@
+"""Compressed sparse rows, and the operations on them that building a hierarchy needs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from numbart.linear.intrinsics import opaque, raw
+from numbart.runtime.jit import inline, kernel
+from numbart.runtime.threads import Threads, share
+
+ROWS_PER_THREAD = 4000  # on a smaller level, waking the threads costs more than they save
+
+
+class Sparse(NamedTuple):
+    """The columns of a row need not be sorted."""
+
+    indptr: np.ndarray
+    indices: np.ndarray
+    values: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return len(self.indptr) - 1
+
+
+class Scratch(NamedTuple):
+    """Two sets of dense vectors for each thread to gather a sparse row in. Marks and sums start at zero."""
+
+    marks: np.ndarray
+    lists: np.ndarray
+    sums: np.ndarray
+
+
+@inline
+def row_sum(indices: Any, values: Any, start: int, stop: int, x: Any) -> float:
+    """The sum of `values[k] * x[indices[k]]`. Rows are short, so this beats the compiler's eightfold unrolling."""
+    even = odd = 0.0
+    k = np.int64(start)
+    while k + 1 < stop:
+        even += values[k] * x[indices[k]]
+        odd += values[k + 1] * x[indices[k + 1]]
+        k = opaque(k + 2)
+    if k < stop:
+        even += values[k] * x[indices[k]]
+    return even + odd
+
+
+def threads_for(size: int, threads: Threads) -> Threads:
+    return threads if size >= ROWS_PER_THREAD * threads.count else Threads(1)
+
+
+def build_rows(
+    fill: Callable[..., int], size: int, columns: int, room: int, threads: Threads, *arguments: Any
+) -> Sparse:
+    """A matrix whose row lengths are not known beforehand, with `room` entries as a first guess.
+
+    `fill(part, parts, result, scratch, *arguments)` writes its share of the rows into its share of the room, notes
+    where each ends, and returns where the last does, or -1 if they do not fit. Untouched room takes no memory.
+    """
+    threads = threads_for(columns, threads)
+    while True:
+        result = Sparse(np.zeros(size + 1, np.int32), np.empty(room, np.int32), np.empty(room))
+        shape = (threads.count, 2, columns + 1)
+        scratch = Scratch(np.zeros(shape, np.int32), np.empty(shape, np.int32), np.zeros(shape))
+        ends = threads.run(fill, result, scratch, *arguments)
+        if min(ends) >= 0:
+            break
+        room *= 2
+    indptr, indices, values = result
+    end, parts = ends[0], threads.count
+    if parts > 1:
+        pieces = [slice(room * part // parts, ends[part]) for part in range(parts)]
+        indices, values = (np.concatenate([array[piece] for piece in pieces]) for array in (indices, values))
+        for part in range(1, parts):
+            indptr[size * part // parts + 1 : size * (part + 1) // parts + 1] -= pieces[part].start - end
+            end += pieces[part].stop - pieces[part].start
+    return Sparse(indptr, indices[:end], values[:end])
+
+
+def transpose(matrix: Sparse, columns: int) -> Sparse:
+    result = Sparse(np.zeros(columns + 2, np.int32), np.empty_like(matrix.indices), np.empty_like(matrix.values))
+    _transpose(matrix, result)
+    return result._replace(indptr=result.indptr[:-1])
+
+
+def triple_product(left: Sparse, middle: Sparse, right: Sparse, threads: Threads) -> Sparse:
+    """The square matrix `left @ middle @ right`, with each row's diagonal entry first."""
+    room = min(3 * len(middle.values) + 1000, 2**30)
+    return build_rows(_triple_product, left.size, middle.size, room, threads, left, middle, right)
+
+
+@kernel
+def _transpose(matrix: Sparse, result: Sparse) -> None:
+    indptr, indices, values = raw(matrix.indptr), raw(matrix.indices), raw(matrix.values)
+    cursor, rows, moved = raw(result.indptr), raw(result.indices), raw(result.values)
+    for k in range(matrix.indices.size):
+        cursor[indices[k] + 2] += 1
+    for j in range(2, result.indptr.size):
+        cursor[j] += cursor[j - 1]
+    for i in range(matrix.indptr.size - 1):
+        for k in range(indptr[i], indptr[i + 1]):
+            at = cursor[indices[k] + 1]
+            cursor[indices[k] + 1] = at + 1
+            rows[at], moved[at] = i, values[k]
+
+
+@kernel
+def _triple_product(
+    part: int,
+    parts: int,
+    result: Sparse,
+    scratch: Scratch,
+    left: Sparse,
+    middle: Sparse,
+    right: Sparse,
+) -> int:
+    """A row of `left @ middle` is summed in a dense vector and multiplied at once, so that product is never stored."""
+    marks, lists, sums = scratch
+    fine_mark, fine_list, fine_sum = raw(marks[part, 0]), raw(lists[part, 0]), raw(sums[part, 0])
+    mark, listed, total = raw(marks[part, 1]), raw(lists[part, 1]), raw(sums[part, 1])
+    l_indptr, l_indices, l_values = raw(left.indptr), raw(left.indices), raw(left.values)
+    m_indptr, m_indices, m_values = raw(middle.indptr), raw(middle.indices), raw(middle.values)
+    r_indptr, r_indices, r_values = raw(right.indptr), raw(right.indices), raw(right.values)
+    indices, values = raw(result.indices), raw(result.values)
+    end, limit = share(part, parts, result.values.size)
+    first, last = share(part, parts, left.indptr.size - 1)
+    for row in range(first, last):
+        stamp = np.int32(row + 1)
+        fine_count = 0
+        for a in range(l_indptr[row], l_indptr[row + 1]):
+            i, factor = l_indices[a], l_values[a]
+            for b in range(m_indptr[i], m_indptr[i + 1]):
+                j = m_indices[b]
+                fine_list[fine_count] = j  # kept only if new: a branch here would be mispredicted half the time
+                fine_count += fine_mark[j] != stamp
+                fine_mark[j] = stamp
+                fine_sum[j] += factor * m_values[b]
+        listed[0], mark[row], count = row, stamp, 1
+        for a in range(fine_count):
+            i = fine_list[a]
+            factor, fine_sum[i] = fine_sum[i], 0.0
+            if factor != 0.0:
+                for b in range(r_indptr[i], r_indptr[i + 1]):
+                    j = r_indices[b]
+                    listed[count] = j
+                    count += mark[j] != stamp
+                    mark[j] = stamp
+                    total[j] += factor * r_values[b]
+        if end + count > limit:
+            return -1
+        for a in range(count):
+            j = listed[a]
+            indices[end], values[end], total[j] = j, total[j], 0.0
+            end += 1
+        result.indptr[row + 1] = end
+    return end
