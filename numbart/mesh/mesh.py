@@ -83,7 +83,7 @@ class Mesh:
 
     @classmethod
     def read(cls, path: str | os.PathLike[str], axisymmetric: bool = False) -> Mesh:
-        """A Gmsh, VTU, VTK or XDMF file, with its regions, boundary groups and data arrays."""
+        """A Gmsh, VTU or XDMF file, with its regions, boundary groups and data arrays."""
         from numbart.mesh.files import read_file
 
         if not isinstance(path, str | os.PathLike):
