@@ -9,6 +9,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+from numbart.errors import InputError
 from numbart.mesh.mesh import Mesh
 from numbart.problem.boundary import Boundary
 from numbart.problem.consistency import check_consistency
@@ -20,6 +21,7 @@ from numbart.soils.models import MODELS
 from numbart.soils.soil import SoilTable
 from numbart.soils.textures import Texture
 from numbart.values.mistakes import Findings, Mistakes, hint, nearest, shown
+from numbart.values.numbers import path
 from numbart.values.profile import Profile
 from numbart.values.series import Series
 from numbart.values.table import Table, plain_name
@@ -142,7 +144,13 @@ def _mesh(value: Any, folder: Path) -> Mesh:
         return value
     if not isinstance(value, Mapping):
         raise ValueError(f"must be a Mesh, or a table with keys such as {REQUIRED['mesh']}, not {shown(value)}")
-    return Mesh.from_table(dict(value), folder)
+    keys = dict(value)
+    if isinstance(keys.get("file"), str):
+        keys["file"], folder = located(folder, path(keys["file"])), Path()
+    try:
+        return Mesh.from_table(keys, folder)
+    except InputError as error:
+        raise Mistakes(("", text) for text in re.split(r"(?:^|\n)mesh: ", str(error)) if text) from None
 
 
 def _soil(value: Any, units: Units | None) -> SoilTable:

@@ -51,7 +51,7 @@ def _names(entries: Sequence[Any]) -> list[str]:
 
 def _check_names(case: SimpleNamespace, found: Findings) -> None:
     for key in ("soil", "solute", "boundary", "probe"):
-        entries, first = getattr(case, key), {}
+        entries, first = getattr(case, key), dict[str, int]()
         names: Sequence[str | None] = [getattr(entry, "name", None) for entry in entries]
         if key == "boundary":
             with found.at(key):

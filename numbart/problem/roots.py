@@ -50,7 +50,8 @@ class Feddes(Table):
     def h3_at(self, demand: float) -> float:
         if not isinstance(self.h3, ByDemand):
             return self.h3
-        return float(np.interp(demand, *zip(*sorted(zip(self.h3.demand, self.h3.values)))))
+        demands, heads = zip(*sorted(zip(self.h3.demand, self.h3.values)))
+        return float(np.interp(demand, demands, heads))
 
 
 class SShape(Table):

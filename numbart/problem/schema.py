@@ -30,7 +30,7 @@ _MESH = {
 
 def json_schema() -> dict[str, Any]:
     families: dict[str, list[Any]] = {"SoilTable": [*MODELS.values(), Texture], "Isotherm": [*ISOTHERMS.values()]}
-    classes = [*SINGLE.values(), *LISTED.values(), Series, Profile, Data, ByDemand]
+    classes: list[Any] = [*SINGLE.values(), *LISTED.values(), Series, Profile, Data, ByDemand]
     definitions: dict[str, Any] = {"Mesh": _MESH}
     for kind in [*classes, *families["SoilTable"], *families["Isotherm"]]:
         schema = kind.model_json_schema()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from numbart.problem.plausibility import warn_about_units
 from numbart.problem.problem import Problem, from_tables
 from numbart.values.mistakes import Findings, Mistakes, shown
 from numbart.values.numbers import path as checked_path
-from numbart.values.text import read_text
+from numbart.values.text import decode, read_bytes
 
 MOST_MEGABYTES = 32
 # tomllib is quadratic in the number of parts of one dotted key.
@@ -71,9 +72,22 @@ def _loads(text: str) -> dict[str, Any]:
     return tomllib.loads(text)
 
 
+def _text(path: Path) -> str:
+    data = read_bytes(path, MOST_MEGABYTES)
+    text = decode(data, path)
+    # Western text has its accents one at a time; runs of them mean another code page, which the file does not name.
+    if text != decode(data, path, "ascii") and re.search(
+        r"(?m)^[^#\n]*?[^\x00-\x7f]{2}[^\n]*$", text.replace("ß", "s")
+    ):
+        warnings.warn(
+            f"{path} is not Unicode and was read as Windows-1252; save it as UTF-8 to keep its names", stacklevel=4
+        )
+    return text
+
+
 def _read_toml(path: Path) -> dict[str, Any]:
     """Parse the file. Past a bad line of the form key = value, go on, so that all such lines are reported."""
-    lines, found = read_text(path, MOST_MEGABYTES).split("\n"), Findings()
+    lines, found = _text(path).split("\n"), Findings()
     while len(found) < 10:
         try:
             tables = _loads("\n".join(lines))

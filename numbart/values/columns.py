@@ -11,7 +11,7 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.values.decimals import Spelling, is_numeral
-from numbart.values.header import Header, find_header, folded, is_comment, repeated, why_not_found
+from numbart.values.header import Header, find_header, folded, is_comment, repeated, rows_above, why_not_found
 from numbart.values.mistakes import Findings, shown
 from numbart.values.text import decode, located, read_bytes
 
@@ -19,7 +19,7 @@ MOST_MEGABYTES = 256
 # A file that is not Unicode does not say its code page; finding the wanted names in its header does.
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "cp850", "cp932", "gb18030", "cp949")
 _NO_DATA = (-99999, -9999.99, -9999.9, -9999, -999.99, -999.9, -999, -99.99, -99.9, -99, 999.9, 9999, 9999.9, 99999)
-_BLANK = re.compile(r'[\s,;|"]*+|[\s|+:]*+[-=_*]{3}[-=_*\s|+:,;]*+')
+_BLANK = re.compile(r'[\s,;|"]*+|[\s|+:]*+[-=_*`]{3}[-=_*`\s|+:,;]*+')
 _DIGIT = re.compile("[0-9]")
 
 
@@ -95,6 +95,8 @@ def read_columns(folder: Path, file: Path, wanted: Sequence[str]) -> Columns:
     lines, header = _lines_and_header(path, wanted)
     if (name := repeated(header, wanted)) is not None:
         raise InputError(f"{path}, line {header.row + 1}: more than one column is called {shown(name)}; rename one")
+    if rows_above(lines, header):
+        raise InputError(f"{path}, line {header.row + 1}: there are rows above this header; move it to the top of them")
     width, needed = len(header.names), max(header.places) + 1
     cells: list[list[str]] = [[] for _ in wanted]
     numbers: list[int] = []

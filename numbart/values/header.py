@@ -8,12 +8,15 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from numbart.values.decimals import is_numeral
 from numbart.values.mistakes import hint, shown
 
 MOST_TITLE_LINES = 10_000
 SEPARATORS = ("\t", ";", ",", "|", " ")
 
 _MARK = re.compile(r"^\s*(?:[#%!*]+|//)\s*")
+# A row's first cell may be a spreadsheet's error, or the hashes or stars of a number too wide to show.
+_MARKED_CELL = re.compile(r"\s*(?:#[A-ZÀ-Ý/0]{2,10}[!?]|#N/?[AVD]\b|(?:#{3,}|[%!*]+)\s*[,;|\t])")
 _WORDS = re.compile(r'"([^"]*+)"(?!\S)|(\S++)')
 _UNIT = re.compile(r"[(\[].*[)\]]")
 _CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}\S*|[AaPp][Mm]")
@@ -49,7 +52,7 @@ def folded(text: str) -> str:
 
 
 def is_comment(line: str) -> bool:
-    return bool(_MARK.match(line))
+    return bool(_MARK.match(line)) and not _MARKED_CELL.match(line)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -104,6 +107,17 @@ def find_header(lines: Sequence[str], wanted: Sequence[str]) -> Header | None:
         elif header and _starts_data(line, header):
             break
     return header
+
+
+def rows_above(lines: Sequence[str], header: Header) -> bool:
+    """Whether what lies above the header is rows of the same table, which would be lost as if they were titles."""
+    above = [line for line in lines[: header.row] if line.strip()][-3:]
+    return len(above) == 3 and all(
+        _starts_data(line, header)
+        and len(cells := header.split(line)) == len(header.names)
+        and is_numeral(cells[header.places[-1]].strip())
+        for line in above
+    )
 
 
 def repeated(header: Header, wanted: Sequence[str]) -> str | None:

@@ -43,7 +43,7 @@ def check_covers(series: Series, start: float, end: float) -> None:
     if first > start + slack:
         cure = f"add a value for that time, or set time.start = {first:.12g}"
         if origin.lines is not None and first > 9999:
-            cure = "if these are dates, give a date_format"
+            cure = "if these are dates, give a date_format, or have the spreadsheet write them as dates"
         raise InputError(f"{name} begins at {first:.12g}, after the run's start at {start:.12g}; {cure}")
     if origin.until < end - slack:
         last = f" (line {origin.lines[-1]})" if origin.lines is not None else ""

@@ -27,7 +27,7 @@ def write_boundaries(project: Project, draft: Draft) -> None:
 def _may_be_positive(flux: Any, project: Project) -> bool:
     if isinstance(flux, str):
         return project.selector["Aqh"] > 0
-    return (project.atmosphere["rB"] > 0).any() if isinstance(flux, dict) and project.atmosphere else flux > 0
+    return bool(np.any((project.atmosphere["rB"] if isinstance(flux, dict) and project.atmosphere else flux) > 0))
 
 
 def _steady_flux(project: Project, draft: Draft) -> float:

@@ -26,7 +26,7 @@ def write_solutes(project: Project, draft: Draft, has_roots: bool) -> None:
             draft.refused.append("volatile solutes in the gas phase (Henry)")
         if selector["lInitM"] and nodes.concentrations[k].any():
             draft.refused.append("initial solute given as a total mass (lInitM)")
-        keys = {"name": name, "initial": None}
+        keys: dict[str, Any] = {"name": name, "initial": None}
         if nodes.concentrations[k].any():
             keys["initial"] = draft.profile(name, nodes.z, nodes.concentrations[k])
         keys |= _diffusion(project, species, draft)
