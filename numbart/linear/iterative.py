@@ -1,41 +1,66 @@
-"""Krylov iteration with the cheapest preconditioner that works, kept for as long as that pays."""
+"""Krylov iteration with the cheapest preconditioner that works, kept for as long as that pays.
+
+Every decision rests on counts of iterations, never on a clock, so that runs repeat and ranks agree.
+"""
 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
-from numbart.linear.direct import DirectSolver
-from numbart.linear.krylov import Krylov, Outcome
-from numbart.linear.ladder import Ladder, Wear, digits
-from numbart.linear.preconditioners import KINDS, BlockGaussSeidel
+from numbart.linear.progress import Outcome, Wear, digits
 from numbart.linear.solver import Blocks, LinearFailure
-from numbart.linear.team import Team
-from numbart.runtime.threads import Threads
-
-if TYPE_CHECKING:
-    from numbart.assembly.pattern import Pattern
+from numbart.runtime.ranks import Ranks
 
 LARGEST_LU = {1: math.inf, 2: 400_000, 3: 25_000}  # unknowns, by dimension, beyond which complete factors are too dear
-SWEEP_RATE = 0.4  # digits for which multigrid takes as long as one sweep does
-LIMITS = {"classical": (8, 60), "air": (10, 100), "incomplete": (24, 400)}  # patience and limit of `Krylov.solve`
+SWEEP_RATE = 0.4  # the digits that multigrid gains in the time of one sweep
+FIRST_WAIT, LONGEST_WAIT = 4, 64  # builds on a higher rung before the lower ones are tried again
 
 
-class IterativeSolver:
-    """A `LinearSolver` that climbs from the preconditioner at hand through ever sturdier new ones to LU."""
+class Rung(NamedTuple):
+    """A kind of preconditioner. All three numbers count iterations."""
 
-    def __init__(self, pattern: Pattern, points: np.ndarray, kinds: Sequence[str], threads: Threads) -> None:
+    name: str
+    cost: float  # of a build; for sweeps, of the multigrid set-up that they avoid
+    patience: int  # before its rate is judged
+    limit: float  # it is given up if at that rate it needs more than this many more
+
+
+SWEEPS = Rung("sweeps", 28, 4, math.nan)  # its limit follows from the tolerance
+CLASSICAL = Rung("classical", 14, 8, 60)
+AIR = Rung("air", 60, 10, 100)
+INCOMPLETE = Rung("incomplete", 200, 24, 400)
+DIRECT = Rung("direct", 0, 4, 10)
+
+
+class System(NamedTuple):
+    """One call's arguments, contiguous, with a right-hand side of norm 1, and room for the solution."""
+
+    blocks: Blocks
+    guide: Blocks
+    rhs: np.ndarray
+    weights: np.ndarray
+    tolerance: float
+    x: np.ndarray
+
+
+class IterativeSolver(ABC):
+    """A `LinearSolver` that tries the preconditioner at hand, then climbs a ladder of ever sturdier new ones."""
+
+    def __init__(self, rungs: Sequence[Rung], ranks: Ranks) -> None:
         self.iterations = 0
-        self._pattern, self._kinds, self._team = pattern, kinds, Team(threads)
-        self._direct = DirectSolver(pattern, points, len(kinds))
-        self._krylov = Krylov(pattern, len(kinds), self._team)
-        small = len(kinds) * len(pattern.diagonal) <= LARGEST_LU[points.shape[1]]
-        first = ["sweeps"] if "transport" in kinds else []
-        self._ladder = Ladder([*first, "classical", "air", "direct" if small else "incomplete"])
-        self._kept: tuple[BlockGaussSeidel, Wear] | None = None
+        self._rungs, self._ranks = rungs, ranks
+        self._at = 0  # the rung that last worked
+        self._builds, self._wait = 0, FIRST_WAIT
+        self._wear: Wear | None = None  # of the preconditioner at hand
+
+    @abstractmethod
+    def _attempt(self, system: System, rung: Rung, fresh: bool) -> Outcome:
+        """Solve from zero, with a `fresh` preconditioner of this kind or with the last one."""
 
     def solve(
         self,
@@ -47,59 +72,57 @@ class IterativeSolver:
     ) -> np.ndarray:
         with np.errstate(all="ignore"):
             blocks = {key: np.ascontiguousarray(block, float) for key, block in blocks.items()}
-            guide = blocks | {key: np.ascontiguousarray(block, float) for key, block in (guide or {}).items()}
+            if guide:
+                guide = blocks | {key: np.ascontiguousarray(block, float) for key, block in guide.items()}
             factors = np.ones(len(rhs)) if weights is None or len(rhs) == 1 else np.array(weights, float)
             factors /= factors.max()
-            largest = float((np.maximum(rhs.max(axis=1), -rhs.min(axis=1)) * factors).max())
+            sizes = np.maximum(rhs.max(axis=1, initial=0), -rhs.min(axis=1, initial=0))
+            largest = self._ranks.max(float((sizes * factors).max()))
             if largest == 0:
                 return np.zeros(rhs.shape)
-            if not math.isfinite(largest):
-                raise LinearFailure("the linear system is not finite")
+            self._require_finite(largest)
             # With a right-hand side of norm 1, no square overflows or vanishes.
             unit = np.divide(rhs, largest, order="C")
-            norm = math.sqrt(np.einsum("fi,fi->f", unit, unit) @ factors**2)
+            norm = math.sqrt(self._ranks.sum(float(np.einsum("fi,fi->f", unit, unit) @ factors**2)))
             unit *= 1 / norm
-            x = self._solve_unit(blocks, guide, unit, factors, tolerance)
+            x = np.empty(rhs.shape)
+            self._climb(System(blocks, guide or blocks, unit, factors, tolerance, x))
             x *= largest * norm
-            if not math.isfinite(x.sum()):
-                raise LinearFailure("the solution of the linear system is not finite")
+            self._require_finite(x.sum())
         return x
 
-    def _solve_unit(
-        self, blocks: Blocks, guide: Blocks, rhs: np.ndarray, weights: np.ndarray, tolerance: float
-    ) -> np.ndarray:
-        x = np.empty(rhs.shape)
-
-        def attempt(preconditioner: BlockGaussSeidel, patience: int, limit: float) -> Outcome:
-            preconditioner.update(guide)
-            outcome = self._krylov.solve(blocks, rhs, weights, tolerance, preconditioner, x, patience, limit)
+    def _climb(self, system: System) -> None:
+        start, wear = self._at, self._wear
+        if wear and not wear.worn_out:
+            rung = self._rungs[start]._replace(patience=3, limit=wear.allowance(system.tolerance))
+            outcome = self._attempt(system, rung, fresh=False)
             self.iterations += outcome.iterations
-            return outcome
-
-        if self._kept and not self._kept[1].worn_out:
-            outcome = attempt(self._kept[0], 3, self._kept[1].allowance(tolerance))
             if outcome.solved:
-                self._kept[1].note(outcome.iterations, outcome.residual)
-                return x
-        if not all(math.isfinite(block.sum()) for block in blocks.values()):
-            raise LinearFailure("the linear system is not finite")
-        self._kept = None
-        for rung in self._ladder.climb():
-            if rung == "direct":
-                self.iterations += 1
-                x = self._direct.solve(blocks, rhs, tolerance, weights)
-            else:
-                kinds = ["classical" if (rung, kind) == ("sweeps", "flow") else rung for kind in self._kinds]
-                preconditioner = BlockGaussSeidel(self._pattern, kinds, self._team)
-                if rung == "sweeps":
-                    wear = Wear(2 * KINDS["classical"].cost, SWEEP_RATE)
-                    outcome = attempt(preconditioner, 4, wear.allowance(tolerance))
-                else:
-                    outcome = attempt(preconditioner, *LIMITS[rung])
-                    wear = Wear(KINDS[rung].cost, digits(outcome.residual) / outcome.iterations)
-                if not outcome.solved:
-                    continue
-                self._kept = preconditioner, wear
-            self._ladder.worked(rung)
-            return x
-        raise LinearFailure("no preconditioner makes the linear iteration converge")
+                wear.note(outcome)
+                return
+        self._require_finite(sum(block.sum() for block in system.blocks.values()))
+        self._wear = None
+        if wear and self._rungs[start] is SWEEPS:  # they do not age, so new ones would do no better
+            start += 1
+        elif start and self._builds >= self._wait:
+            start, self._builds, self._wait = 0, 0, min(2 * self._wait, LONGEST_WAIT)
+
+        for at, rung in enumerate(self._rungs[start:], start):
+            wear = Wear(rung.cost, SWEEP_RATE) if rung is SWEEPS else None
+            outcome = self._attempt(
+                system, rung._replace(limit=wear.allowance(system.tolerance)) if wear else rung, True
+            )
+            self.iterations += outcome.iterations
+            if outcome.solved:
+                if rung.cost:
+                    self._wear = wear or Wear(rung.cost, digits(outcome.residual) / max(outcome.iterations, 1))
+                if at < self._at:
+                    self._wait = FIRST_WAIT
+                self._at, self._builds = at, self._builds + 1 if at == self._at else 0
+                return
+        self._builds = self._wait  # the caller will shorten its step, and that system may be easy
+        raise LinearFailure("the linear system is singular, or no preconditioner makes its iteration converge")
+
+    def _require_finite(self, number: float) -> None:
+        if not math.isfinite(self._ranks.sum(float(number))):
+            raise LinearFailure("the linear system or its solution is not finite")

@@ -14,6 +14,7 @@ import numpy as np
 
 from numbart.linear.accuracy import acceptable
 from numbart.linear.intrinsics import add_freely, pointer, raw
+from numbart.linear.progress import Outcome, still_needed
 from numbart.linear.sparse import row_sum
 from numbart.linear.team import Team, meet
 from numbart.runtime.jit import inline, kernel, subroutine
@@ -21,6 +22,7 @@ from numbart.runtime.threads import share
 
 if TYPE_CHECKING:
     from numbart.assembly.pattern import Pattern
+    from numbart.linear.iterative import System
     from numbart.linear.solver import Blocks
 
 RESTART = 12
@@ -44,12 +46,6 @@ class Operator(NamedTuple):
         return cls(pattern.indptr, pattern.indices, np.array(table, np.int64).reshape(-1, 4))
 
 
-class Outcome(NamedTuple):
-    solved: bool
-    iterations: int
-    residual: float  # relative to the right-hand side
-
-
 class Krylov:
     def __init__(self, pattern: Pattern, fields: int, team: Team) -> None:
         self._pattern, self._team = pattern, team
@@ -60,21 +56,9 @@ class Krylov:
         self._triangle = np.zeros((RESTART + 2, RESTART))  # see `_extend`
         self._sums = np.zeros((team.count, RESTART + 12))
 
-    def solve(
-        self,
-        blocks: Blocks,
-        rhs: np.ndarray,
-        weights: np.ndarray,
-        tolerance: float,
-        precondition: Preconditioner,
-        x: np.ndarray,
-        patience: int,
-        limit: float,
-    ) -> Outcome:
-        """Iterate from zero into `x`, for a right-hand side of norm 1.
-
-        After `patience` iterations, give up as soon as the recent rate says that `limit` more would not do.
-        """
+    def solve(self, system: System, precondition: Preconditioner, patience: int, limit: float) -> Outcome:
+        """After `patience` iterations, give up as soon as the recent rate says that `limit` more would not do."""
+        blocks, _, rhs, weights, tolerance, x = system
         operator = Operator.of(self._pattern, blocks)
         run, residual, squares = self._team.run, self._residual, weights**2
         work = (self._basis, self._directions, self._triangle, self._sums, squares, residual)
@@ -89,7 +73,7 @@ class Krylov:
                 source = residual
                 vector = residual if norm < STALL * history[-1] else self._basis[k]
                 history.append(norm)
-                hopeless = len(history) > patience and _still_needed(history, tolerance) > limit
+                hopeless = len(history) > patience and still_needed(history, tolerance) > limit
                 if norm <= tolerance or norm < 1e-13 * start or hopeless:
                     break
             norm = run(_conclude, *operator, *work, rhs, k + 1, len(history) == k + 2, x)
@@ -109,15 +93,6 @@ class Krylov:
         for field in range(len(x)):
             self._team.threads.run(subtract_product, *operator, field, np.abs(rhs[field]), -np.abs(x), terms[field])
         return math.sqrt(np.square(terms * weights[:, None]).sum())
-
-
-def _still_needed(history: list[float], tolerance: float) -> float:
-    """Iterations to go, at the rate of the later half of those so far."""
-    span = len(history) // 2
-    if history[-1] <= tolerance:
-        return 0.0
-    rate = math.log(history[-1 - span] / history[-1]) / span
-    return math.log(history[-1] / max(tolerance, 1e-16)) / rate if rate > 0 else math.inf
 
 
 @kernel

@@ -20,8 +20,6 @@ if TYPE_CHECKING:
 class Sweeps:
     """Symmetric Gauss-Seidel. Where storage dominates, it is done before a hierarchy could be built."""
 
-    cost = 0.0  # of a build, in iterations
-
     def __init__(self, matrix: Sparse, diagonal: np.ndarray, team: Team) -> None:
         self.hierarchy = Hierarchy(matrix, diagonal, None, team)
 
@@ -35,8 +33,6 @@ class Sweeps:
 class Classical(Sweeps):
     """Ruge-Stüben multigrid."""
 
-    cost = 14.0
-
     def __init__(self, matrix: Sparse, diagonal: np.ndarray, team: Team) -> None:
         from numbart.linear.classical import coarsen
 
@@ -45,8 +41,6 @@ class Classical(Sweeps):
 
 class Air(Sweeps):
     """Multigrid for advection, on the matrix with its columns scaled to a unit diagonal."""
-
-    cost = 60.0
 
     def __init__(self, matrix: Sparse, diagonal: np.ndarray, team: Team) -> None:
         from numbart.linear.air import coarsen
@@ -67,8 +61,6 @@ class Air(Sweeps):
 
 class Incomplete(Air):
     """SuperLU's incomplete factors, for a system too large for complete ones. They cannot follow a new matrix."""
-
-    cost = 200.0
 
     def __init__(self, matrix: Sparse, diagonal: np.ndarray, team: Team) -> None:
         from scipy.sparse import csr_array

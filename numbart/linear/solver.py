@@ -45,11 +45,15 @@ class LinearSolver(Protocol):
 def make_solver(pattern: Pattern, part: Part, kinds: Sequence[str], method: str, threads: Threads) -> LinearSolver:
     """A solver for a run's systems in fields of these `kinds`, "flow" or "transport", by "auto", "amg" or "direct"."""
     # Each solver is imported when chosen: a column never loads SciPy or pyamg, nor a serial run PETSc.
+    if part.ranks.comm is not None:
+        from numbart.linear.petsc import PetscSolver
+
+        return PetscSolver(pattern, part, kinds, method)
     from numbart.linear.direct import DirectSolver
 
     direct = DirectSolver(pattern, part.points, len(kinds))
     if method == "direct" or (method == "auto" and direct.width <= NARROW):
         return direct
-    from numbart.linear.iterative import IterativeSolver
+    from numbart.linear.multigrid import MultigridSolver
 
-    return IterativeSolver(pattern, part.points, kinds, threads)
+    return MultigridSolver(pattern, part.points, kinds, threads)

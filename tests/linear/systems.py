@@ -78,6 +78,10 @@ class Domain:
     def rhs(self, fields=1, seed=0):
         return (1 + np.random.default_rng(seed).normal(size=(fields, self.size))) * self.mass
 
+    def reachable_rhs(self, blocks):
+        """That of a moderate solution, whatever the sizes of the rows and columns."""
+        return (self.matrix(blocks) @ (self.rhs()[0] / np.maximum(blocks[0, 0][self.pattern.diagonal], 1)))[None]
+
     def matrix(self, blocks):
         fields = 1 + max(max(key) for key in blocks)
         table = [[None] * fields for _ in range(fields)]
@@ -144,3 +148,12 @@ def coupled(domain):
     }
     weights = np.array([1, 1e6, 1])
     return blocks, domain.rhs(3) / weights[:, None], weights
+
+
+def central(domain, storage):
+    """Advection at a high Péclet number: upwind blocks, and central ones."""
+    velocity, inlet = np.ones(domain.points.shape[1]), domain.z == 0
+    return [
+        {(0, 0): domain.system(domain.diffusion(1e-4) + domain.advection(velocity, upwind), storage, inlet)}
+        for upwind in (True, False)
+    ]

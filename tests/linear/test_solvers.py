@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from numbart.linear.solver import LinearFailure
-from tests.linear.systems import HARD_SYSTEMS, Domain, coupled
+from tests.linear.systems import HARD_SYSTEMS, Domain, central, coupled
 
 pytestmark = pytest.mark.filterwarnings("error")
 every_method = pytest.mark.parametrize("method", ["auto", "amg", "direct"])
@@ -29,7 +29,7 @@ def test_true_residual_meets_the_tolerance(method, mesh, name):
     domain = MESHES[mesh]()
     kind, build = HARD_SYSTEMS[name]
     blocks = {(0, 0): build(domain)}
-    rhs = (domain.matrix(blocks) @ (domain.rhs()[0] / np.maximum(blocks[0, 0][domain.pattern.diagonal], 1)))[None]
+    rhs = domain.reachable_rhs(blocks)
     before = blocks[0, 0].copy(), rhs.copy()
     solver = domain.solver(method, [kind])
     for tolerance in (1e-2, 1e-10):
@@ -54,11 +54,7 @@ def test_coupled_fields_meet_the_weighted_tolerance(method, mesh):
 @pytest.mark.parametrize("storage", [1e4, 1.0])
 def test_central_advection_is_solved_with_an_upwind_guide(method, mesh, storage):
     domain = MESHES[mesh]()
-    velocity = np.ones(domain.points.shape[1])
-    low, high = (
-        {(0, 0): domain.system(domain.diffusion(1e-4) + domain.advection(velocity, upwind), storage, domain.z == 0)}
-        for upwind in (True, False)
-    )
+    low, high = central(domain, storage)
     solver, rhs = domain.solver(method, ["transport"]), domain.rhs()
     for _ in range(2):
         assert domain.residual(low, rhs, solver.solve(low, rhs, 1e-9)) <= 1e-9

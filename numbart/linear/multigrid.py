@@ -1,0 +1,56 @@
+"""The iterative solver of a run in one process."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from numbart.linear.direct import DirectSolver
+from numbart.linear.iterative import (
+    AIR,
+    CLASSICAL,
+    DIRECT,
+    INCOMPLETE,
+    LARGEST_LU,
+    SWEEPS,
+    IterativeSolver,
+    Rung,
+    System,
+)
+from numbart.linear.krylov import Krylov
+from numbart.linear.preconditioners import BlockGaussSeidel
+from numbart.linear.progress import Outcome
+from numbart.linear.solver import LinearFailure
+from numbart.linear.team import Team
+from numbart.runtime.ranks import Ranks
+from numbart.runtime.threads import Threads
+
+if TYPE_CHECKING:
+    from numbart.assembly.pattern import Pattern
+
+
+class MultigridSolver(IterativeSolver):
+    def __init__(self, pattern: Pattern, points: np.ndarray, kinds: Sequence[str], threads: Threads) -> None:
+        small = len(kinds) * len(pattern.diagonal) <= LARGEST_LU[points.shape[1]]
+        first = [SWEEPS] if "transport" in kinds else []
+        super().__init__([*first, CLASSICAL, AIR, DIRECT if small else INCOMPLETE], Ranks())
+        self._pattern, self._kinds, self._team = pattern, kinds, Team(threads)
+        self._direct = DirectSolver(pattern, points, len(kinds))
+        self._krylov = Krylov(pattern, len(kinds), self._team)
+
+    def _attempt(self, system: System, rung: Rung, fresh: bool) -> Outcome:
+        if fresh:
+            # Sweeps would leave smooth errors in the head, which a loose tolerance on the residual does not see.
+            names = [CLASSICAL.name if (rung.name, kind) == ("sweeps", "flow") else rung.name for kind in self._kinds]
+            self._preconditioner = BlockGaussSeidel(self._pattern, names, self._team)
+        try:
+            if rung is DIRECT:
+                system.x[:] = self._direct.solve(system.blocks, system.rhs, system.tolerance, system.weights)
+                return Outcome(True, 1, 0.0)
+            self._preconditioner.update(system.guide)
+        except LinearFailure:
+            return Outcome(False, 1, math.inf)
+        return self._krylov.solve(system, self._preconditioner, rung.patience, rung.limit)

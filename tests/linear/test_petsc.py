@@ -1,0 +1,72 @@
+"""The PETSc solver keeps the serial solvers' guarantee, on local ranks."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.mpi
+
+LOCAL = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_btl": "self,vader",
+    "OMPI_MCA_oob_tcp_if_include": "lo",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMP_NUM_THREADS": "1",
+}
+
+
+def launch(ranks, check, options=""):
+    words = ["mpiexec", "-n", str(ranks), sys.executable, "-m", "mpi4py", "-m", "tests.linear.on_ranks", check]
+    environment = os.environ | LOCAL | {"PETSC_OPTIONS": options}
+    done = subprocess.run(
+        words, cwd=Path(__file__).parents[2], env=environment, capture_output=True, text=True, timeout=120
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout.strip()
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_true_residual_meets_the_tolerance(ranks):
+    assert launch(ranks, "hard_systems") == "None"
+
+
+def test_hopeless_system_fails_on_every_rank_and_does_no_lasting_harm():
+    assert launch(2, "failures") == "None"
+
+
+def test_a_rank_may_own_no_node():
+    assert launch(3, "idle_rank") == "None"
+
+
+def test_a_run_on_one_rank_of_a_job_needs_no_other():
+    assert launch(2, "one_rank_alone") == "None"
+
+
+def test_iterations_hardly_grow_with_the_ranks():
+    one = int(launch(1, "iterations"))
+    assert one <= 15
+    assert int(launch(4, "iterations")) <= 1.5 * one
+
+
+@pytest.mark.parametrize(
+    ("options", "fewest", "most"),
+    [
+        ("-pc_type jacobi -ksp_type bcgs", 40, 1000),
+        ("-pc_type gamg", 3, 30),
+        ("-ksp_type preonly -pc_type redundant", 1, 1),
+        ("-ksp_type gmres -ksp_pc_side left", 3, 30),
+    ],
+)
+def test_petsc_options_choose_the_method(options, fewest, most):
+    assert fewest <= int(launch(2, "iterations", options)) <= most
+
+
+def test_unknown_petsc_option_value_is_an_input_error():
+    message = launch(2, "iterations", "-pc_type nonsense")
+    assert "PETSC_OPTIONS" in message
+    assert "nonsense" in message
