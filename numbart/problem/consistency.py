@@ -27,6 +27,9 @@ _NOT_NEGATIVE = ("rain", "evaporation", "transpiration", "density")
 
 
 def check_consistency(case: SimpleNamespace, found: Findings) -> None:
+    if len(case.solute) > MOST_SOLUTES:
+        found.add("solute", f"there are {len(case.solute)} solutes; the limit is {MOST_SOLUTES}")
+        return
     _check_names(case, found)
     _check_values(case, found)
     _check_soils(case, found)
@@ -146,9 +149,6 @@ def _check_known(name: str, known: Collection[str], kind: str) -> None:
 
 
 def _check_solutes(case: SimpleNamespace, found: Findings) -> None:
-    if len(case.solute) > MOST_SOLUTES:
-        found.add("solute", f"there are {len(case.solute)} solutes; the limit is {MOST_SOLUTES}")
-        return
     for k, solute in enumerate(case.solute):
         place = f"solute.{k}"
         with found.at(f"{place}.name"):

@@ -16,8 +16,8 @@ LOAM, SAND = "0.078 0.43 0.036 1.56 24.96 0.5", "0.045 0.43 0.145 2.68 712.8 0.5
 REACTIONS = ["Ks", "Nu", "Beta", "Henry", "L1", "S1", "G1", "L1p", "S1p", "G1p", "L0", "S0", "G0", "Alfa"]
 DEFAULTS = {
     "version": 4, "on": "lWat", "cos": 1, "top": "f f 1 f", "bottom": "f f t f -1 f 0", "extra": "", "model": "0 0",
-    "soils": [LOAM], "span": "0 10", "solutes": [], "transport": "1.5 2 1 0", "tortuosity": "t", "options": "0 f f f f f",
-    "ends": "-1 1 0 0", "pulse": 10, "roots": "0 1",
+    "soils": [LOAM], "span": "0 10", "solutes": [], "transport": "1.5 2 1 0", "tortuosity": "t",
+    "options": "0 f f f f f", "ends": "-1 1 0 0", "pulse": 10, "roots": "0 1",
     "stress": "-10 -200 -800 -8000 0.5 0.1\nPOptm\n-25 -25",
     "heads": [-100] * 5, "materials": [1] * 5, "scales": "1 1 1", "weather": [], "weather_on": "f f f f f",
 }  # fmt: skip
