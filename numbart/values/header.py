@@ -111,13 +111,8 @@ def find_header(lines: Sequence[str], wanted: Sequence[str]) -> Header | None:
 
 def rows_above(lines: Sequence[str], header: Header) -> bool:
     """Whether what lies above the header is rows of the same table, which would be lost as if they were titles."""
-    above = [line for line in lines[: header.row] if line.strip()][-3:]
-    return len(above) == 3 and all(
-        _starts_data(line, header)
-        and len(cells := header.split(line)) == len(header.names)
-        and is_numeral(cells[header.places[-1]].strip())
-        for line in above
-    )
+    above = [header.split(line) for line in lines[: header.row] if _starts_data(line, header)]
+    return sum(len(row) == len(header.names) and is_numeral(row[header.places[-1]].strip()) for row in above) >= 3
 
 
 def repeated(header: Header, wanted: Sequence[str]) -> str | None:
