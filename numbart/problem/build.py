@@ -186,7 +186,7 @@ def _read_files(case: SimpleNamespace, folder: Path, found: Findings) -> None:
         with found.at(key):
             if isinstance(value, Series):
                 seconds = getattr(case.units, "seconds", 86400.0) if case.units is not None else None
-                return loaded(value, folder, seconds, getattr(case.time, "start", 0.0))
+                return loaded(value, folder, seconds)
             if isinstance(value, Profile):
                 return value.loaded(folder)
             if isinstance(value, Path):

@@ -128,7 +128,7 @@ class _SeriesField(Field):
         if series.times is None or series.times.dtype.kind != "f" or series.scale != 1:
             from numbart.values.timeline import loaded
 
-            series = loaded(series, Path(), None, 0.0)
+            series = loaded(series, Path(), None)
         times, values = np.asarray(series.times), np.asarray(series.values)
         if (wrong := np.flatnonzero((values < self.low) | (values > self.high))).size:
             self._refuse(values[wrong[0]], f"t = {times[wrong[0]]:.10g}")

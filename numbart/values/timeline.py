@@ -11,7 +11,7 @@ from numbart.errors import InputError
 from numbart.values.series import Origin, Series
 
 
-def loaded(series: Series, folder: Path, seconds: float | None, start: float) -> Series:
+def loaded(series: Series, folder: Path, seconds: float | None) -> Series:
     """The series with its times and scaled values listed. The case's unit of time has `seconds` seconds."""
     times, values, origin = np.asarray(series.times), np.asarray(series.values), series._origin
     if series.file is not None:
@@ -26,7 +26,7 @@ def loaded(series: Series, folder: Path, seconds: float | None, start: float) ->
             raise InputError(f'{has}, so the unit of time is needed: give one in [units], as in time = "day"')
         if times.dtype.kind == "M":
             origin = replace(origin, first_date=_spelled(times[0]))
-            times = start + (times - times[0]) / np.timedelta64(1, "s") / seconds
+            times = (times - times[0]) / np.timedelta64(1, "s") / seconds
         else:
             times = times / np.timedelta64(1, "s") / seconds
     if origin.name:

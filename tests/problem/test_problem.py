@@ -215,6 +215,10 @@ def test_dates_follow_the_unit_of_time_and_need_one(weather):
         changed(boundary__0__rain=weather, units__time=None)
 
 
+def test_the_first_date_is_time_zero_whenever_the_run_starts(weather):
+    assert changed(boundary__0__rain=weather, time__start=1).boundaries[0].rain.times.tolist() == [0, 1, 2]
+
+
 def test_negative_rain_in_a_file_is_refused_with_its_line(weather):
     with pytest.raises(InputError, match=r"w\.csv, line 2.*negative.*replace"):
         changed(boundary__0__rain=weather | {"column": "pet"})

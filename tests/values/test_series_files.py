@@ -26,7 +26,7 @@ CLEAN = "date,rain\n" + "".join(f"{day:%Y-%m-%d},{rain}\n" for day, rain in zip(
 def read(tmp_path):
     def read(content, **keys):
         (tmp_path / "w.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return loaded(Series(**{"file": "w.csv", "time": "date", "column": "rain"} | keys), tmp_path, 86400.0, 0.0)
+        return loaded(Series(**{"file": "w.csv", "time": "date", "column": "rain"} | keys), tmp_path, 86400.0)
 
     return read
 
@@ -196,13 +196,13 @@ def test_a_table_must_cover_the_run(read):
     ],
 )
 def test_a_pandas_series_reads_like_a_file(index):
-    assert_clean(loaded(Series(values=pd.Series(RAIN, index=index)), Path(), 86400.0, 0.0))
+    assert_clean(loaded(Series(values=pd.Series(RAIN, index=index)), Path(), 86400.0))
 
 
 def test_holes_in_a_pandas_series_are_refused():
     whole = pd.Series(RAIN, index=DAYS)
     with pytest.raises(InputError, match="gap"):
-        loaded(Series(values=whole.drop(DAYS[5])), Path(), 86400.0, 0.0)
+        loaded(Series(values=whole.drop(DAYS[5])), Path(), 86400.0)
     with pytest.raises(InputError, match=r"entry 2.*nan"):
         Series(values=whole.mask(whole > 10).astype("Float64"))
 
@@ -242,7 +242,7 @@ def test_a_mangled_table_gives_a_sound_series_or_an_input_error(tmp_path_factory
         text = text[:place] + piece + text[place + length :]
     (folder / "mangled.csv").write_bytes(text.encode())
     try:
-        series = loaded(Series(file="mangled.csv", time="date", column="rain"), folder, 86400.0, 0.0)
+        series = loaded(Series(file="mangled.csv", time="date", column="rain"), folder, 86400.0)
     except InputError as error:
         assert "mangled.csv" in str(error) and len(str(error)) < 2000
         return
