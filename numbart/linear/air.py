@@ -15,7 +15,7 @@ NEGLIGIBLE = 1e-4  # of the diagonal
 
 
 def coarsen(matrix: Sparse, diagonal: np.ndarray, threads: Threads) -> tuple[np.ndarray, Sparse, Sparse]:
-    """Which nodes are coarse, the interpolation from them, and the restriction to them."""
+    """A `hierarchy.Coarsening`."""
     size = matrix.size
     least = NEGLIGIBLE * np.repeat(np.abs(diagonal), np.diff(matrix.indptr))
     values = np.where(np.abs(matrix.values) > least, matrix.values, 0.0)
@@ -28,7 +28,7 @@ def coarsen(matrix: Sparse, diagonal: np.ndarray, threads: Threads) -> tuple[np.
         return splitting == 1, matrix, matrix
     up = one_point_interpolation(operator, strength, splitting)
     down = local_air(operator, splitting, theta=0.05, degree=2)
-    return splitting == 1, _plain(up), _plain(down)
+    return splitting == 1, _plain(up), _plain(down.T.tocsr())
 
 
 def _plain(matrix: csr_array) -> Sparse:

@@ -24,11 +24,13 @@ _FINE, _LEFT_OUT = -1, -2  # in place of a node's number on the coarse level
 
 
 def coarsen(matrix: Sparse, diagonal: np.ndarray, threads: Threads) -> tuple[np.ndarray, Sparse, Sparse]:
-    """Which nodes are coarse, the interpolation from them, and the restriction to them."""
+    """A `hierarchy.Coarsening`."""
     size = matrix.size
     number = np.empty(size, np.int32)
     threads_for(size, threads).run(_leave_out, matrix, diagonal, number)
-    strong = build_rows(_strong_connections, size, size, len(matrix.values) + size, threads, matrix, diagonal, number)
+    strong = build_rows(
+        _strong_connections, size, size, len(matrix.values) + size, threads, matrix, diagonal, number, valued=False
+    )
     influence = transpose(strong, size)
     splitting = np.empty(size, np.int32)
     rs_cf_splitting(size, *strong[:2], *influence[:2], np.zeros(size, np.int32), splitting)
@@ -38,7 +40,7 @@ def coarsen(matrix: Sparse, diagonal: np.ndarray, threads: Threads) -> tuple[np.
     number[chosen] = np.arange(len(chosen), dtype=np.int32)
     room = MOST_WEIGHTS * (size + threads.count)
     interpolation = build_rows(_interpolation, size, size, room, threads, matrix, diagonal, strong, number)
-    return coarse, interpolation, transpose(interpolation, len(chosen))
+    return coarse, interpolation, interpolation
 
 
 @kernel
@@ -57,8 +59,8 @@ def _strong_connections(
     part: int, parts: int, result: Sparse, scratch: Scratch, matrix: Sparse, diagonal: np.ndarray, number: np.ndarray
 ) -> int:
     indptr, indices, values, kind = raw(matrix.indptr), raw(matrix.indices), raw(matrix.values), raw(number)
-    columns, kept = raw(result.indices), raw(result.values)
-    end, limit = share(part, parts, result.values.size)
+    columns = raw(result.indices)
+    end, limit = share(part, parts, result.indices.size)
     first, last = share(part, parts, number.size)
     for i in range(first, last):
         if end + indptr[i + 1] - indptr[i] > limit:
@@ -68,7 +70,7 @@ def _strong_connections(
             for k in range(indptr[i], indptr[i + 1]):
                 largest = max(largest, sign * values[k] * (kind[indices[k]] == _FINE))
             for k in range(indptr[i], indptr[i + 1]):
-                columns[end], kept[end] = indices[k], values[k]
+                columns[end] = indices[k]
                 end += (sign * values[k] > STRONG * largest) & (kind[indices[k]] == _FINE)
         result.indptr[i + 1] = end
     return end

@@ -10,128 +10,40 @@ from typing import Any
 
 import numpy as np
 
-from numbart.linear.intrinsics import pointer, raw
-from numbart.linear.sparse import Sparse, row_sum
+from numbart.linear.intrinsics import opaque, pointer, raw
 from numbart.linear.team import meet
 from numbart.runtime.jit import inline, kernel, subroutine
 from numbart.runtime.threads import share
 
-NEGLIGIBLE = 0.004  # of the sum of a row's other entries; the smoother adds a smaller one to the diagonal
-
-LEVEL = np.dtype(
-    [
-        (name, np.int64)
-        for name in (
-            "size",
-            "parts",  # threads that share the level
-            # The rest are addresses, so that one build of a kernel serves any number of levels.
-            "turn",  # by node: its place in the sweep
-            "rows",  # by place: the node, and where its entries start, pass the diagonal and stop
-            "inverse",  # by place: 1 / diagonal
-            "indices",  # a node of another thread has `size` added, which leads to a copy of its value
-            "values",  # divided by the diagonal
-            "shared",  # by node: whether another thread reads it
-            "scale",  # by node: the diagonal when the next level was built
-            "x",
-            "residual",
-            "rhs",
-            "up_indptr",
-            "up_indices",
-            "up_values",
-            "down_indptr",
-            "down_indices",
-            "down_values",
-            "dense",  # the inverse of the last level's matrix, or 0 to smooth there
-        )
-    ]
-)
-
-
-@kernel
-def load_smoother(part: int, parts: int, levels: np.ndarray, depth: int, matrix: Sparse, diagonal: np.ndarray) -> None:
-    """Copy a level's matrix into the order and the form in which the sweeps read it."""
-    level = levels[depth]
-    if part >= level.parts:
-        return
-    indptr, indices, values, centre = raw(matrix.indptr), raw(matrix.indices), raw(matrix.values), raw(diagonal)
-    turn, rows, shared = pointer(level.turn, np.int32), pointer(level.rows, np.int32), pointer(level.shared, np.uint8)
-    columns, kept = pointer(level.indices, np.int32), pointer(level.values, np.float64)
-    inverse = pointer(level.inverse, np.float64)
-    size = level.size
-    first, last = share(part, level.parts, size)
-    end = np.int64(indptr[first])
-    for place in range(first, last):
-        i = rows[4 * place]
-        start, stop = indptr[i], indptr[i + 1]
-        total = 0.0
-        for k in range(start, stop):
-            total += abs(values[k]) if indices[k] != i else 0.0
-        least, pivot = NEGLIGIBLE * total, centre[i]
-        begin = end
-        later = spare = begin + stop - start - 1  # entries after the diagonal wait at the end of the row's room
-        for k in range(start, stop):
-            j, value = indices[k], values[k]
-            if j == i:
-                continue
-            if abs(value) <= least:
-                pivot += value
-            elif j < first or j >= last:
-                shared[j] = 1
-                columns[later], kept[later] = j + size, value
-                later -= 1
-            elif turn[j] > place:
-                columns[later], kept[later] = j, value
-                later -= 1
-            else:
-                columns[end], kept[end] = j, value
-                end += 1
-        factor = 1.0 / pivot if abs(pivot) > 1e-300 else 0.0
-        for k in range(begin, end):
-            kept[k] *= factor
-        rows[4 * place + 1], rows[4 * place + 2] = begin, end
-        for k in range(later + 1, spare + 1):
-            columns[end], kept[end] = columns[k], kept[k] * factor
-            end += 1
-        rows[4 * place + 3], inverse[place] = end, factor
-
 
 @kernel
 def v_cycle(part: int, parts: int, gate: np.ndarray, levels: np.ndarray, rhs: np.ndarray, result: np.ndarray) -> None:
-    """One cycle from a zero guess."""
+    """One cycle from a zero guess, on an array of `level.LEVEL`."""
     bottom = levels.size - 1
     for depth in range(bottom + 1):
         level = levels[depth]
-        b = raw(rhs) if depth == 0 else pointer(level.rhs, np.float64)
-        if level.dense:
-            if part == 0:
-                _solve_dense(level, b)
-            break
-        first, last = _share(part, level.parts, level.size)
-        _sweep_forward(level, first, last, b)
+        b, mine = raw(rhs) if depth == 0 else pointer(level.rhs, np.float64), part < level.parts
+        if mine and depth and levels[depth - 1].parts > 1:
+            _collect(levels[depth - 1], level, part)
+        if mine and level.dense:
+            _solve_dense(level, b)
+        elif mine:
+            _sweep_forward(level, part, b)
         _meet(part, parts, gate, level)
         if depth < bottom:
-            below = levels[depth + 1]
-            _find_residual(level, first, last)
-            _meet(part, parts, gate, level)
-            first, last = _share(part, level.parts, below.size)
-            _restrict(level, first, last, pointer(below.rhs, np.float64))
+            if mine:
+                _restrict_residual(level, part, levels[depth + 1].size)
             _meet(part, parts, gate, level)
     for depth in range(bottom, -1, -1):
         level = levels[depth]
-        if level.dense:
-            continue
-        first, last = _share(part, level.parts, level.size)
+        b, mine = raw(rhs) if depth == 0 else pointer(level.rhs, np.float64), part < level.parts
         if depth < bottom:
             _meet(part, parts, gate, level)
-            _interpolate(level, first, last, pointer(levels[depth + 1].x, np.float64))
+            if mine:
+                _interpolate(level, part, pointer(levels[depth + 1].x, np.float64))
             _meet(part, parts, gate, level)
-        b = raw(rhs) if depth == 0 else pointer(level.rhs, np.float64)
-        _sweep_backward(level, first, last, b, raw(result) if depth == 0 else pointer(level.x, np.float64))
-
-
-@inline
-def _share(part: int, parts: int, size: int) -> tuple[int, int]:
-    return share(part, parts, size) if part < parts else (0, 0)
+        if mine and not level.dense:
+            _sweep_backward(level, part, b, raw(result) if depth == 0 else pointer(level.x, np.float64))
 
 
 @inline
@@ -140,57 +52,101 @@ def _meet(part: int, parts: int, gate: np.ndarray, level: Any) -> None:
         meet(part, parts, gate)
 
 
+@inline
+def _row_sum(indices: Any, values: Any, start: int, stop: int, x: Any) -> float:
+    """The sum of `values[k] * x[indices[k]]`. Rows are short, so this beats the compiler's eightfold unrolling."""
+    even = odd = 0.0
+    k = np.int64(start)
+    while k + 1 < stop:
+        even += values[k] * x[indices[k]]
+        odd += values[k + 1] * x[indices[k + 1]]
+        k = opaque(k + 2)
+    if k < stop:
+        even += values[k] * x[indices[k]]
+    return even + odd
+
+
 @subroutine
-def _sweep_forward(level: Any, first: int, last: int, b: Any) -> None:
+def _sweep_forward(level: Any, part: int, b: Any) -> None:
     rows, indices = pointer(level.rows, np.int32), pointer(level.indices, np.int32)
-    values, inverse = pointer(level.values, np.float64), pointer(level.inverse, np.float64)
+    values, inverse = pointer(level.values, np.float32), pointer(level.inverse, np.float64)
     x, shared, size = pointer(level.x, np.float64), pointer(level.shared, np.uint8), level.size
+    first, last = share(part, level.parts, size)
     for place in range(first, last):
         i = rows[4 * place]
-        value = b[i] * inverse[place] - row_sum(indices, values, rows[4 * place + 1], rows[4 * place + 2], x)
+        value = b[i] * inverse[place] - _row_sum(indices, values, rows[4 * place + 1], rows[4 * place + 2], x)
         x[i] = value
         if shared[i]:
             x[size + i] = value
 
 
 @subroutine
-def _find_residual(level: Any, first: int, last: int) -> None:
+def _restrict_residual(level: Any, part: int, coarse_size: int) -> None:
+    """The residual is scaled row by row to the matrix of the coarse levels, or a wetted node would overshoot."""
     rows, indices = pointer(level.rows, np.int32), pointer(level.indices, np.int32)
-    values, scale = pointer(level.values, np.float64), pointer(level.scale, np.float64)
-    x, residual = pointer(level.x, np.float64), pointer(level.residual, np.float64)
-    for place in range(first, last):
-        i = rows[4 * place]
-        residual[i] = -scale[i] * row_sum(indices, values, rows[4 * place + 2], rows[4 * place + 3], x)
+    values, scale = pointer(level.values, np.float32), pointer(level.scale, np.float64)
+    indptr, targets = pointer(level.down_indptr, np.int32), pointer(level.down_indices, np.int32)
+    weights, x = pointer(level.down_values, np.float32), pointer(level.x, np.float64)
+    coarse = pointer(level.restricted + 8 * part * coarse_size, np.float64)
+    span = pointer(level.spans + 32 * part, np.int64)
+    first, last = share(part, level.parts, level.size)
+    for j in range(span[2], span[0]):
+        coarse[j] = 0.0
+    for j in range(span[1], span[3]):
+        coarse[j] = 0.0
+    shift, fine = span[0] - first, first + span[1] - span[0]
+    for place in range(first, fine):
+        coarse[place + shift] = -scale[place] * _row_sum(indices, values, rows[4 * place + 2], rows[4 * place + 3], x)
+    for place in range(fine, last):
+        if rows[4 * place + 2] < rows[4 * place + 3]:
+            residual = -scale[place] * _row_sum(indices, values, rows[4 * place + 2], rows[4 * place + 3], x)
+            k, stop = np.int64(indptr[place]), indptr[place + 1]
+            while k < stop:
+                coarse[targets[k]] += weights[k] * residual
+                k = opaque(k + 1)
 
 
 @subroutine
-def _restrict(level: Any, first: int, last: int, coarse: Any) -> None:
-    indptr, indices = pointer(level.down_indptr, np.int32), pointer(level.down_indices, np.int32)
-    values, residual = pointer(level.down_values, np.float64), pointer(level.residual, np.float64)
-    for i in range(first, last):
-        coarse[i] = row_sum(indices, values, indptr[i], indptr[i + 1], residual)
+def _collect(above: Any, level: Any, part: int) -> None:
+    """Add up what the threads restricted to this one's nodes."""
+    b = pointer(level.rhs, np.float64)
+    first, last = share(part, level.parts, level.size)
+    for j in range(first, last):
+        b[j] = 0.0
+    for other in range(above.parts):
+        span = pointer(above.spans + 32 * other, np.int64)
+        restricted = pointer(above.restricted + 8 * other * level.size, np.float64)
+        for j in range(max(first, span[2]), min(last, span[3])):
+            b[j] += restricted[j]
 
 
 @subroutine
-def _interpolate(level: Any, first: int, last: int, coarse: Any) -> None:
+def _interpolate(level: Any, part: int, coarse: Any) -> None:
     indptr, indices = pointer(level.up_indptr, np.int32), pointer(level.up_indices, np.int32)
-    values, x = pointer(level.up_values, np.float64), pointer(level.x, np.float64)
-    shared, size = pointer(level.shared, np.uint8), level.size
-    for i in range(first, last):
-        value = x[i] + row_sum(indices, values, indptr[i], indptr[i + 1], coarse)
-        x[i] = value
+    values, rows = pointer(level.up_values, np.float32), pointer(level.rows, np.int32)
+    shared, needed = pointer(level.shared, np.uint8), pointer(level.needed, np.uint8)
+    x, size, span = pointer(level.x, np.float64), level.size, pointer(level.spans + 32 * part, np.int64)
+    first, last = share(part, level.parts, size)
+    shift, fine = span[0] - first, first + span[1] - span[0]
+    for place in range(first, last):
+        i = rows[4 * place]
+        if place < fine:
+            x[i] += coarse[place + shift]
+        elif needed[place] or shared[i]:
+            x[i] += _row_sum(indices, values, indptr[place], indptr[place + 1], coarse)
         if shared[i]:
-            x[size + i] = value
+            x[size + i] = x[i]
 
 
 @subroutine
-def _sweep_backward(level: Any, first: int, last: int, b: Any, result: Any) -> None:
+def _sweep_backward(level: Any, part: int, b: Any, result: Any) -> None:
     rows, indices = pointer(level.rows, np.int32), pointer(level.indices, np.int32)
-    values, inverse = pointer(level.values, np.float64), pointer(level.inverse, np.float64)
+    values, inverse = pointer(level.values, np.float32), pointer(level.inverse, np.float64)
     x = pointer(level.x, np.float64)
+    first, last = share(part, level.parts, level.size)
     for place in range(last - 1, first - 1, -1):
         i = rows[4 * place]
-        value = b[i] * inverse[place] - row_sum(indices, values, rows[4 * place + 1], rows[4 * place + 3], x)
+        value = b[i] * inverse[place] - _row_sum(indices, values, rows[4 * place + 1], rows[4 * place + 3], x)
         x[i] = result[i] = value
 
 

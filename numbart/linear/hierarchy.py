@@ -7,13 +7,17 @@ from contextlib import suppress
 
 import numpy as np
 
-from numbart.linear.cycle import LEVEL, load_smoother, v_cycle
-from numbart.linear.sparse import Sparse, threads_for, triple_product
+from numbart.linear.cycle import v_cycle
+from numbart.linear.level import LEVEL, load_smoother, load_transfer, order_nodes
+from numbart.linear.sparse import Sparse, threads_for, transpose, triple_product
 from numbart.linear.team import Team
 from numbart.runtime.threads import Threads
 
 Coarsening = Callable[[Sparse, np.ndarray, Threads], tuple[np.ndarray, Sparse, Sparse]]
-"""From a matrix and its diagonal: which nodes are coarse, the interpolation and the restriction."""
+"""From a matrix and its diagonal: which nodes are coarse, the interpolation, and the restriction's transpose.
+
+In both, a coarse node's row holds a 1 and nothing else.
+"""
 
 DENSE_SIZE = 60  # a level this small is inverted
 MOST_LEVELS = 30
@@ -21,7 +25,7 @@ ROWS_PER_THREAD = 1000  # in the cycle, where threads are already awake
 
 
 class Hierarchy:
-    """Without a `coarsening` it has one level, and a cycle is a symmetric Gauss-Seidel sweep."""
+    """`diagonal` is where each row's diagonal entry is. With no `coarsening`, a cycle is one symmetric sweep."""
 
     def __init__(self, matrix: Sparse, diagonal: np.ndarray, coarsening: Coarsening | None, team: Team) -> None:
         self._team = team
@@ -33,21 +37,22 @@ class Hierarchy:
             size = matrix.size
             self.sizes.append(size)
             self.entries.append(len(matrix.values))
-            self._levels[depth]["size"] = size
+            level = self._levels[depth]
+            level["size"], level["parts"] = size, max(1, min(team.count, size // ROWS_PER_THREAD))
             if depth and size <= DENSE_SIZE:
-                self._point(depth, dense=_invert(matrix), x=np.empty(size), rhs=np.empty(size))
+                self._point(depth, dense=_invert(matrix), x=np.empty(size))
                 break
-            coarse = np.zeros(size, bool)
+            coarse, centres = np.zeros(size, bool), matrix.values.take(diagonal)
             if coarsening and depth < MOST_LEVELS - 1:
-                coarse, up, down = coarsening(matrix, diagonal, team.threads)
-            self._add_smoother(depth, matrix, diagonal, coarse)
-            if not 0 < np.count_nonzero(coarse) < 0.9 * size:
+                coarse, up, down = coarsening(matrix, centres, team.threads)
+            rows, spans = self._add_smoother(depth, matrix, diagonal, coarse)
+            count = np.count_nonzero(coarse)
+            if not 0 < count < 0.9 * size:
                 break
-            self._point(depth, scale=diagonal, residual=np.empty(size))
-            self._point(depth, up_indptr=up.indptr, up_indices=up.indices, up_values=up.values)
-            self._point(depth, down_indptr=down.indptr, down_indices=down.indices, down_values=down.values)
-            matrix = triple_product(down, matrix, up, team.threads)
-            diagonal = matrix.values[matrix.indptr[:-1]]
+            self._add_transfers(depth, up, down, rows, spans)
+            self._point(depth, scale=centres.take(rows[:, 0]))
+            matrix = triple_product(transpose(down, count), matrix, up, team.threads)
+            diagonal = matrix.indptr[:-1]
         self._levels = self._levels[: len(self.sizes)]
 
     def update(self, matrix: Sparse, diagonal: np.ndarray) -> None:
@@ -57,23 +62,30 @@ class Hierarchy:
     def apply(self, rhs: np.ndarray, result: np.ndarray) -> None:
         self._team.run(v_cycle, self._levels, rhs, result)
 
-    def _add_smoother(self, depth: int, matrix: Sparse, diagonal: np.ndarray, coarse: np.ndarray) -> None:
-        size = matrix.size
-        threads = threads_for(size, self._team.threads)
-        parts = self._levels[depth]["parts"] = max(1, min(self._team.count, size // ROWS_PER_THREAD))
-        rows, turn = np.empty((size, 4), np.int32), np.empty(size, np.int32)
-        for part in range(parts):
-            first, last = size * part // parts, size * (part + 1) // parts
-            order = first + np.concatenate([np.flatnonzero(coarse[first:last]), np.flatnonzero(~coarse[first:last])])
-            rows[first:last, 0], turn[order] = order, np.arange(first, last, dtype=np.int32)
-        self._point(depth, turn=turn, rows=rows, inverse=np.empty(size), shared=np.zeros(size, np.uint8))
-        self._point(depth, indices=np.empty_like(matrix.indices), values=np.empty_like(matrix.values))
-        self._point(depth, x=np.zeros(size if parts == 1 else 2 * size), rhs=np.empty(size if depth else 0))
-        if threads.count >= parts:
-            threads.run(load_smoother, self._levels, depth, matrix, diagonal)
-        else:
-            for part in range(parts):
-                load_smoother(part, parts, self._levels, depth, matrix, diagonal)
+    def _add_smoother(
+        self, depth: int, matrix: Sparse, diagonal: np.ndarray, coarse: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        size, parts = matrix.size, self._levels[depth]["parts"]
+        rows, turn, spans = np.empty((size, 4), np.int32), np.empty(size, np.int32), np.zeros((parts, 4), np.int64)
+        order_nodes(coarse, rows, turn, spans)
+        self._point(depth, rows=rows, turn=turn, spans=spans, inverse=np.empty(size))
+        self._point(depth, shared=np.zeros(size, np.uint8), needed=np.zeros(size, np.uint8))
+        self._point(depth, indices=np.empty_like(matrix.indices), values=np.empty(len(matrix.values), np.float32))
+        self._point(depth, x=np.zeros(size if parts == 1 else 2 * size))
+        threads_for(size, self._team.threads).run(load_smoother, self._levels, depth, matrix, diagonal)
+        return rows, spans
+
+    def _add_transfers(self, depth: int, up: Sparse, down: Sparse, rows: np.ndarray, spans: np.ndarray) -> None:
+        count = spans[-1, 1]
+        for name, transfer in (("up", up), ("down", down)):  # the restriction last: `spans` keeps its reach
+            if name == "up" or down is not up:
+                length = len(transfer.values)
+                arrays = np.empty(len(rows) + 1, np.int32), np.empty(length, np.int32), np.empty(length, np.float32)
+                load_transfer(transfer, rows, spans, *arrays)
+            self._point(depth, **{f"{name}_{field}": array for field, array in zip(Sparse._fields, arrays)})
+        restricted = np.empty((len(spans), count))
+        self._point(depth, restricted=restricted)
+        self._point(depth + 1, rhs=restricted if len(spans) == 1 else np.empty(count))
 
     def _point(self, depth: int, **arrays: np.ndarray) -> None:
         level = self._levels[depth]

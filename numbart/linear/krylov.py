@@ -13,9 +13,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from numbart.linear.accuracy import acceptable
-from numbart.linear.intrinsics import add_freely, pointer, raw
+from numbart.linear.intrinsics import add_freely, opaque, pointer, raw
 from numbart.linear.progress import Outcome, still_needed
-from numbart.linear.sparse import row_sum
 from numbart.linear.team import Team, meet
 from numbart.runtime.jit import inline, kernel, subroutine
 from numbart.runtime.threads import share
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
 
 RESTART = 12
 STALL = 0.9
+SURE = 1e-12  # far more than the round-off in the residual's recurrence, relative to the size of its terms
 
 Preconditioner = Callable[[np.ndarray, np.ndarray], None]
 """Writes an approximate solution for its first argument into its second."""
@@ -53,8 +53,8 @@ class Krylov:
         # Vectors that no solve gets as far as are never touched, and take no memory.
         self._directions, self._basis = np.empty((RESTART, *shape)), np.empty((RESTART, *shape))
         self._residual = np.empty(shape)
-        self._triangle = np.zeros((RESTART + 2, RESTART))  # see `_extend`
-        self._sums = np.zeros((team.count, RESTART + 12))
+        self._triangle = np.zeros((RESTART + 3, RESTART))  # see `_extend`
+        self._sums = np.zeros((team.count, RESTART + 12))  # each thread's part of the dot products
 
     def solve(self, system: System, precondition: Preconditioner, patience: int, limit: float) -> Outcome:
         """After `patience` iterations, give up as soon as the recent rate says that `limit` more would not do."""
@@ -76,23 +76,17 @@ class Krylov:
                 hopeless = len(history) > patience and still_needed(history, tolerance) > limit
                 if norm <= tolerance or norm < 1e-13 * start or hopeless:
                     break
-            norm = run(_conclude, *operator, *work, rhs, k + 1, len(history) == k + 2, x)
             count = len(history) - 1
-            if norm <= tolerance:
+            # The recurrence gives the true residual but for round-off, so a loose solve needs no further product.
+            terms = run(_combine, self._directions, self._triangle, self._sums, k + 1, count == k + 1, x)
+            if count == k + 1 and norm + SURE * (1 + terms) <= tolerance:
                 return Outcome(True, count, norm)
-            if norm > 2 * history[-1] or hopeless:  # round-off may be all that is left
-                if acceptable(norm, self._terms(blocks, rhs, weights, x), tolerance):
-                    return Outcome(True, count, norm)
-                if hopeless or not norm < 0.5 * start:
-                    return Outcome(False, count, norm)
+            norm, terms = run(_check, *operator, self._sums, squares, rhs, x, residual)
+            if acceptable(norm, terms, tolerance):
+                return Outcome(True, count, norm)
+            if hopeless or (norm > 2 * history[-1] and not norm < 0.5 * start):
+                return Outcome(False, count, norm)
             history[-1] = norm
-
-    def _terms(self, blocks: Blocks, rhs: np.ndarray, weights: np.ndarray, x: np.ndarray) -> float:
-        sizes = {key: np.abs(block) for key, block in blocks.items()}
-        operator, terms = Operator.of(self._pattern, sizes), np.empty_like(x)
-        for field in range(len(x)):
-            self._team.threads.run(subtract_product, *operator, field, np.abs(rhs[field]), -np.abs(x), terms[field])
-        return math.sqrt(np.square(terms * weights[:, None]).sum())
 
 
 @kernel
@@ -134,15 +128,17 @@ def _extend(
 ) -> float:
     """Make A `directions[k]` the next orthogonal basis vector, take it out of the residual, and return what is left.
 
-    `triangle[j, k]` is the multiple of basis vector j that was removed. The last two rows hold each basis vector's
-    squared norm, and the multiple of it that was taken from the residual.
+    `triangle[j, k]` is the multiple of basis vector j that was removed. The last three rows hold each basis vector's
+    squared norm, the multiple of it that was taken from the residual, and ‖ |A| |direction| ‖.
     """
     first, last = share(part, parts, residual.shape[1])
-    for j in range(RESTART + 3):
+    for j in range(RESTART + 4):
         sums[part, j] = 0.0
     for field in range(squares.size):
         q = raw(basis[k, field])
-        _multiply(indptr, indices, table, field, directions[k], q, first, last)
+        sums[part, RESTART + 3] += squares[field] * _multiply(
+            indptr, indices, table, field, directions[k], q, first, last
+        )
         for j in range(k):
             sums[part, j] += squares[field] * _dot(q, raw(basis[j, field]), first, last)
     meet(part, parts, gate)
@@ -159,6 +155,7 @@ def _extend(
     multiple = _total(sums, RESTART + 1) / _total(sums, RESTART)
     if part == 0:
         triangle[RESTART, k], triangle[RESTART + 1, k] = _total(sums, RESTART), multiple
+        triangle[RESTART + 2, k] = math.sqrt(_total(sums, RESTART + 3))
     for field in range(squares.size):
         r = raw(residual[field])
         _add(r, raw(previous[field]), -multiple, raw(basis[k, field]), first, last)
@@ -168,46 +165,59 @@ def _extend(
 
 
 @kernel
-def _conclude(
+def _combine(
     part: int,
     parts: int,
     gate: np.ndarray,
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    table: np.ndarray,
-    basis: np.ndarray,
     directions: np.ndarray,
     triangle: np.ndarray,
     sums: np.ndarray,
-    squares: np.ndarray,
-    residual: np.ndarray,
-    rhs: np.ndarray,
     count: int,
     from_zero: bool,
     x: np.ndarray,
 ) -> float:
-    """Add the best combination of `count` directions to `x`, and compute the true residual and its norm."""
-    first, last = share(part, parts, residual.shape[1])
+    """Add the best combination of `count` directions to `x`, and return the size of the terms of its product with A."""
+    first, last = share(part, parts, x.shape[1])
+    terms = 0.0
     for k in range(count - 1, -1, -1):
         sums[part, k] = triangle[RESTART + 1, k]
         for j in range(k + 1, count):
             sums[part, k] -= triangle[k, j] * sums[part, j]
-    for field in range(squares.size):
+        terms += abs(sums[part, k]) * triangle[RESTART + 2, k]
+    for field in range(len(x)):
         out = raw(x[field])
         if from_zero:
             for i in range(first, last):
                 out[i] = 0.0
         for k in range(count):
             _add(out, out, sums[part, k], raw(directions[k, field]), first, last)
-    meet(part, parts, gate)
-    sums[part, RESTART] = 0.0
+    return terms
+
+
+@kernel
+def _check(
+    part: int,
+    parts: int,
+    gate: np.ndarray,
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    table: np.ndarray,
+    sums: np.ndarray,
+    squares: np.ndarray,
+    rhs: np.ndarray,
+    x: np.ndarray,
+    residual: np.ndarray,
+) -> tuple[float, float]:
+    """Compute the true residual, and return its norm and the size of its terms."""
+    first, last = share(part, parts, x.shape[1])
+    sums[part, 0] = sums[part, 1] = 0.0
     for field in range(squares.size):
         r = raw(residual[field])
-        _multiply(indptr, indices, table, field, x, r, first, last)
+        sums[part, 1] += squares[field] * _multiply(indptr, indices, table, field, x, r, first, last)
         _add(r, raw(rhs[field]), -1.0, r, first, last)
-        sums[part, RESTART] += squares[field] * _dot(r, r, first, last)
+        sums[part, 0] += squares[field] * _dot(r, r, first, last)
     meet(part, parts, gate)
-    return math.sqrt(_total(sums, RESTART))
+    return math.sqrt(_total(sums, 0)), 1 + math.sqrt(_total(sums, 1))
 
 
 @subroutine
@@ -220,19 +230,32 @@ def _multiply(
     out: Any,
     first: int,
     last: int,
-) -> None:
+) -> float:
+    """Write some rows of a field's product with `x`, and return the sum of the squares of those of |block| |x|."""
     starts, columns = raw(indptr), raw(indices)
-    for i in range(first, last):
-        out[i] = 0.0
+    squares, written = 0.0, False
     for block in range(len(table)):
-        if table[block, 0] == field:
-            vector, values = raw(x[table[block, 1]]), pointer(table[block, 2], np.float64)
-            if table[block, 3]:
-                for i in range(first, last):
-                    out[i] += values[i] * vector[i]
+        if table[block, 0] != field:
+            continue
+        vector, values, diagonal = raw(x[table[block, 1]]), pointer(table[block, 2], np.float64), table[block, 3]
+        for i in range(first, last):
+            if diagonal:
+                total = values[i] * vector[i]
+                size = abs(total)
             else:
-                for i in range(first, last):
-                    out[i] += row_sum(columns, values, starts[i], starts[i + 1], vector)
+                total = size = 0.0
+                k, stop = np.int64(starts[i]), starts[i + 1]
+                while k + 1 < stop:
+                    a, b = values[k] * vector[columns[k]], values[k + 1] * vector[columns[k + 1]]
+                    total, size = total + (a + b), size + (abs(a) + abs(b))
+                    k = opaque(k + 2)
+                if k < stop:
+                    a = values[k] * vector[columns[k]]
+                    total, size = total + a, size + abs(a)
+            out[i] = out[i] + total if written else total
+            squares += size * size
+        written = True
+    return squares
 
 
 @subroutine

@@ -55,8 +55,9 @@ class Air(Sweeps):
         result *= self._scale
 
     def _scaled(self, matrix: Sparse, diagonal: np.ndarray) -> tuple[Sparse, np.ndarray]:
-        self._scale = 1 / np.where(np.abs(diagonal) > 1e-300, diagonal, 1.0)
-        return matrix._replace(values=matrix.values * self._scale[matrix.indices]), diagonal * self._scale
+        centres = matrix.values.take(diagonal)
+        self._scale = 1 / np.where(np.abs(centres) > 1e-300, centres, 1.0)
+        return matrix._replace(values=matrix.values * self._scale[matrix.indices]), diagonal
 
 
 class Incomplete(Air):
@@ -95,7 +96,7 @@ class BlockGaussSeidel:
         """Precondition this matrix from now on. The first is the one that the hierarchies are built for."""
         for field, kind in enumerate(self._kinds):
             matrix = Sparse(self._pattern.indptr, self._pattern.indices, blocks[field, field])
-            diagonal = matrix.values.take(self._pattern.diagonal)
+            diagonal = self._pattern.diagonal
             if field < len(self._inverses):
                 self._inverses[field].update(matrix, diagonal)
             else:

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from numbart.linear.intrinsics import opaque, raw
-from numbart.runtime.jit import inline, kernel
+from numbart.linear.intrinsics import raw
+from numbart.runtime.jit import kernel
 from numbart.runtime.threads import Threads, share
 
 ROWS_PER_THREAD = 4000  # on a smaller level, waking the threads costs more than they save
 
 
 class Sparse(NamedTuple):
-    """The columns of a row need not be sorted."""
+    """The columns of a row need not be sorted. A graph has no values."""
 
     indptr: np.ndarray
     indices: np.ndarray
@@ -34,26 +34,12 @@ class Scratch(NamedTuple):
     sums: np.ndarray
 
 
-@inline
-def row_sum(indices: Any, values: Any, start: int, stop: int, x: Any) -> float:
-    """The sum of `values[k] * x[indices[k]]`. Rows are short, so this beats the compiler's eightfold unrolling."""
-    even = odd = 0.0
-    k = np.int64(start)
-    while k + 1 < stop:
-        even += values[k] * x[indices[k]]
-        odd += values[k + 1] * x[indices[k + 1]]
-        k = opaque(k + 2)
-    if k < stop:
-        even += values[k] * x[indices[k]]
-    return even + odd
-
-
 def threads_for(size: int, threads: Threads) -> Threads:
     return threads if size >= ROWS_PER_THREAD * threads.count else Threads(1)
 
 
 def build_rows(
-    fill: Callable[..., int], size: int, columns: int, room: int, threads: Threads, *arguments: Any
+    fill: Callable[..., int], size: int, columns: int, room: int, threads: Threads, *arguments: Any, valued: bool = True
 ) -> Sparse:
     """A matrix whose row lengths are not known beforehand, with `room` entries as a first guess.
 
@@ -62,7 +48,7 @@ def build_rows(
     """
     threads = threads_for(columns, threads)
     while True:
-        result = Sparse(np.zeros(size + 1, np.int32), np.empty(room, np.int32), np.empty(room))
+        result = Sparse(np.zeros(size + 1, np.int32), np.empty(room, np.int32), np.empty(room * valued))
         shape = (threads.count, 2, columns + 1)
         scratch = Scratch(np.zeros(shape, np.int32), np.empty(shape, np.int32), np.zeros(shape))
         ends = threads.run(fill, result, scratch, *arguments)
@@ -104,7 +90,9 @@ def _transpose(matrix: Sparse, result: Sparse) -> None:
         for k in range(indptr[i], indptr[i + 1]):
             at = cursor[indices[k] + 1]
             cursor[indices[k] + 1] = at + 1
-            rows[at], moved[at] = i, values[k]
+            rows[at] = i
+            if matrix.values.size:
+                moved[at] = values[k]
 
 
 @kernel
