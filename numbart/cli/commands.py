@@ -30,7 +30,7 @@ def resume(arguments: Namespace, comm: Any) -> None:
 
 
 def check(arguments: Namespace) -> None:
-    from numbart.assembly.check import check_on_mesh
+    from numbart.simulation.check import check_on_mesh
 
     problem = _read(arguments)
     on_mesh = check_on_mesh(problem)
