@@ -55,6 +55,7 @@ _TEMPLATES = {
     "chain": "chain({0}, {1})",
     "power_slope": "power_slope({0}, {1}, {2})",
 }
+_MOST_STEPS = 800  # with derivatives; Numba would take more than a few seconds over a longer function
 _COSTLY = frozenset({"power", "exp", "log", "log10", "sin", "cos", "tan", "tanh"})
 
 
@@ -69,6 +70,10 @@ def compile_formula(formula: Formula, variables: Sequence[str]) -> Compiled:
     """`inputs[k]` is `variables[k]`; `outputs[0]` gets the value, `outputs[1 + k]` its derivative by `variables[k]`."""
     formula.check_names(variables)
     steps, outputs = pruned(*with_derivatives(formula.steps, variables))
+    if len(steps) > _MOST_STEPS:
+        from numbart.formulas.interpret import interpret, tabulate
+
+        return Compiled(address_of(interpret), tabulate(steps, outputs, variables))
     numbers = np.array([step.leaf for step in steps if step.operation == "number"], dtype=np.float64)
     return Compiled(address_of(_load(_source(steps, outputs, variables))), numbers)
 

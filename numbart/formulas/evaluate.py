@@ -19,7 +19,7 @@ class Plan:
 
     def __init__(self, steps: Sequence[Step], outputs: Sequence[int]) -> None:
         steps, outputs = merged(steps, outputs)
-        slots = registers(steps, outputs)
+        slots = registers(steps, outputs, keep_leaves=True)
         self._start: list[Any] = [None] * (max(slots) + 1)
         self._variables: list[tuple[int, str]] = []
         self._work = []

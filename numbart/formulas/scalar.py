@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from numbart.runtime.jit import inline
 
 
@@ -14,6 +16,8 @@ def power(base: float, exponent: float) -> float:
         return base * base
     if exponent == 0.5:
         return math.sqrt(base)
+    if 2.0 * exponent != np.floor(2.0 * exponent):
+        return base**exponent
     if exponent == 1.0:
         return base
     if exponent == 3.0:
@@ -40,8 +44,8 @@ def power_slope(base: float, exponent: float, value: float) -> float:
         return 2.0 * base
     if exponent == 0.0:
         return 0.0
-    if 1e-300 < abs(value) < 1e300:
-        return exponent * (value / base)
+    if 1e-300 < abs(value) < 1e300 and abs(base) > 1e-300:
+        return value * (exponent / base)  # this division need not wait for the power
     if base == 0.0 and exponent > 1.0:
         return 0.0
     return exponent * base ** (exponent - 1.0)

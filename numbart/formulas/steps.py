@@ -39,16 +39,17 @@ def merged(steps: Sequence[Step], outputs: Sequence[int]) -> tuple[list[Step], l
     return pruned(list(found), [moved[k] for k in outputs])
 
 
-def registers(steps: Sequence[Step], outputs: Sequence[int]) -> list[int]:
-    """A slot for each step's value. Leaves keep theirs; the others are reused once nothing more reads them."""
+def registers(steps: Sequence[Step], outputs: Sequence[int], keep_leaves: bool) -> list[int]:
+    """A slot for each step's value, reused once nothing more reads it. With `keep_leaves`, leaves have their own."""
+    reusable = [bool(step.arguments) or not keep_leaves for step in steps]
     last_reader = {k: position for position, step in enumerate(steps) for k in step.arguments}
     last_reader.update(dict.fromkeys(outputs, len(steps)))
     slots: list[int] = []
     free: list[int] = []
     count = 0
     for position, step in enumerate(steps):
-        free += [slots[k] for k in set(step.arguments) if last_reader[k] == position and steps[k].arguments]
-        if free and step.arguments:
+        free += [slots[k] for k in set(step.arguments) if last_reader[k] == position and reusable[k]]
+        if free and reusable[position]:
             slots.append(free.pop())
         else:
             slots.append(count)
