@@ -75,10 +75,10 @@ def _flatten(points: np.ndarray, dimension: int, precision: float) -> np.ndarray
     if points.shape[1] == dimension:
         return points
     extent = np.ptp(points, axis=0)
-    noise = 1e-9 * extent.max() + 2 * precision * np.abs(points).max(axis=0)
-    varies = extent > noise
-    if varies.sum() <= dimension:
-        return points[:, np.sort(np.argsort(~varies, kind="stable")[:dimension])]
+    noise = 2 * precision * np.abs(points).max(axis=0)
+    kept, dropped = np.split(np.argsort(noise - extent, kind="stable"), [dimension])
+    if (extent[dropped] <= 1e-6 * extent[kept].min() + noise[dropped]).all():
+        return points[:, np.sort(kept)]
     if dimension == 1:
         raise InputError(
             "its cells are lines that do not follow one axis. A column must; if this is the outline of a 2D mesh, save "

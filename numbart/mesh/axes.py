@@ -43,7 +43,8 @@ def make_axes(given: dict[str, Any], cells: Any, grading: Any) -> tuple[np.ndarr
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e100
+    real = isinstance(value, Real) and not isinstance(value, bool)
+    return real and -1e100 < value < 1e100
 
 
 def _as_list(values: Any) -> Any:

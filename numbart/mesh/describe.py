@@ -38,14 +38,16 @@ def describe(mesh: Mesh) -> str:
     if mesh._axes:
         for name, nodes in zip(names, mesh._axes):
             least, most = (f"{end(np.diff(nodes)):.4g}" for end in (np.min, np.max))
-            lines.append(f"{len(nodes) - 1:,} cells along {name}, of {least}" + f" to {most}" * (least != most))
+            lines.append(
+                f"{_counted(len(nodes) - 1, 'cell')} along {name}, of {least}" + f" to {most}" * (least != most)
+            )
         lines.append(f"sides: {', '.join(SIDES[d])}")
     else:
         sizes, quality = _cells(mesh)
         lines += quality
         for title, key in titled(mesh.regions)[:_MOST]:
             cells = mesh.regions[key]
-            lines.append(f"region {title}: {len(cells):,} cells, {_MEASURES[d]} {sizes[cells].sum():.8g}")
+            lines.append(f"region {title}: {_counted(len(cells), 'cell')}, {_MEASURES[d]} {sizes[cells].sum():.8g}")
         lines += _facets(mesh)
         for kind, sets in (("regions", mesh.regions), ("groups", mesh.groups)):
             if (more := len(titled(sets)) - _MOST) > 0:
@@ -54,6 +56,10 @@ def describe(mesh: Mesh) -> str:
             if data:
                 lines.append(f"data per {kind}: {', '.join(repr(name[:60]) for name in data)}")
     return "\n  ".join(lines)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
 
 
 def _cells(mesh: Mesh) -> tuple[np.ndarray, list[str]]:
@@ -91,7 +97,7 @@ def _facets(mesh: Mesh) -> list[str]:
 
     def amount(chosen: np.ndarray) -> str:
         size = f", {_MEASURES[mesh.dimension - 1]} {outline.size[chosen].sum():.8g}"
-        return f"{np.count_nonzero(chosen):,} facets" + size * (mesh.dimension > 1)
+        return _counted(int(chosen.sum()), "facet") + size * (mesh.dimension > 1)
 
     lines = []
     for title, key in titled(mesh.groups)[:_MOST]:

@@ -71,7 +71,8 @@ def to_simplices(elements: Elements) -> tuple[np.ndarray, np.ndarray, Labels]:
     labels = Labels(point_data=elements.point_data)
     labels.cell_data = {name: values[parents[kept]] for name, values in elements.element_data.items()}
     for keys, numbers in _named_sets(elements, dimension):
-        labels.regions |= dict.fromkeys(keys, np.unique(merged[_children(parents, numbers)]))
+        members = np.sort(merged[_children(parents, numbers)])
+        labels.regions |= dict.fromkeys(keys, members[np.diff(members, prepend=-1) > 0])
     for keys, numbers in _named_sets(elements, dimension - 1):
         rows = facets[_children(facet_parents, numbers)]
         labels.groups |= dict.fromkeys(keys, rows[_first_copies(rows)[0]])
@@ -106,6 +107,10 @@ def _children(parents: np.ndarray, numbers: np.ndarray) -> np.ndarray:
 
 def _first_copies(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rows that repeat no earlier one, and for every row the place of its first copy among those."""
+    scrambled = rows.T * 0x5851F42D4C957F2D
+    sums = np.sort(sum((nodes ^ (nodes >> 29)) * 0x14057B7EF767814F for nodes in scrambled))
+    if np.diff(sums).all():  # no two hashes agree: the usual case, and much quicker to see than by sorting the rows
+        return np.arange(len(rows)), np.arange(len(rows))
     labels = row_labels(rows)
     first = np.unique(labels, return_index=True)[1]
     kept = np.sort(first)
@@ -168,5 +173,5 @@ def _tetrahedra(solids: np.ndarray, shape: Shape) -> tuple[np.ndarray, np.ndarra
             parent = parent[quad]
         rows.append(np.column_stack([apex[parent], triangles]))
         parents.append(parent)
-    flat = np.setdiff1d(np.arange(len(solids)), np.concatenate(parents))
+    flat = np.flatnonzero(np.bincount(np.concatenate(parents), minlength=len(solids)) == 0)
     return np.concatenate([*rows, solids[flat][:, [0, 0, 1, 2]]]), np.concatenate([*parents, flat])

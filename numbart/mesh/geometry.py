@@ -1,4 +1,4 @@
-"""Sizes, normals and sides of simplices, in NumPy. Only differences of coordinates enter, so map-sized ones are safe."""
+"""Sizes, normals and sides of simplices, in NumPy. Only differences enter, so map-sized coordinates are safe."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ def outline_of(points: np.ndarray, cells: np.ndarray, cell: np.ndarray, opposite
 
 
 def side_numbers(normal: np.ndarray) -> np.ndarray:
-    """Positions in SIDES of the axis directions nearest these normals. A tie, round-off aside, goes to the later axis."""
+    """Positions in SIDES of the axis directions nearest these normals. A near tie goes to the later axis."""
     lean = np.abs(normal)
     nearest = lean >= lean.max(axis=1, keepdims=True) - 1e-6
     axis = normal.shape[1] - 1 - nearest[:, ::-1].argmax(axis=1)

@@ -163,20 +163,27 @@ class _Reader:
         """Where the rows of each element type and number of tags begin."""
         starts: dict[tuple[int, int], array[int]] = defaultdict(lambda: array("q"))
         view, position, size, binary = values.data, 0, len(values), self.stream.binary
+        last, streak = None, 0
         while position + 3 <= size:
-            if binary:  # a header, then rows of: tag, tags, nodes
+            if binary:  # a header (type, rows, number of tags), then rows of: tag, tags, nodes
                 code, rows, tags = view[position], view[position + 1], view[position + 2]
-                position, width = position + 3, 1 + tags + self.element_type(code)[1]
+                header, width = 3, 1 + tags + self.element_type(code)[1]
             else:  # tag, type, number of tags, tags, nodes
                 code, rows, tags = view[position + 1], 1, view[position + 2]
-                width = 3 + tags + self.element_type(code)[1]
-            if tags < 0 or rows < 0 or position + rows * width > size:
+                header, width = 0, 3 + tags + self.element_type(code)[1]
+            stride = header + rows * width
+            if tags < 0 or rows < 0 or position + stride > size:
                 self.stream.fail("an element is incomplete")
-            if rows == 1:
-                starts[code, tags].append(position)
+            streak, last = streak + 1 if (code, rows, tags) == last else 1, (code, rows, tags)
+            if rows == 1 and streak > 32:  # look as far ahead as this run of like rows is long
+                ahead = position + stride * np.arange(min(streak, (size - position) // stride))
+                alike = np.all([values[ahead + k] == view[position + k] for k in range(1 - binary, 3)], axis=0)
+                repeats = len(alike) if alike.all() else int(alike.argmin())
+                starts[code, tags].frombytes((ahead[:repeats] + header).tobytes())
+                position, streak = position + repeats * stride, streak + repeats
             else:
-                starts[code, tags].extend(range(position, position + rows * width, width))
-            position += rows * width
+                starts[code, tags].extend(range(position + header, position + stride, width))
+                position += stride
         if position != size:
             self.stream.fail("an element is incomplete")
         return {key: np.array(start, np.int64) for key, start in starts.items()}

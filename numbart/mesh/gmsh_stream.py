@@ -13,7 +13,7 @@ import numpy as np
 
 from numbart.errors import InputError
 
-_SECTION = re.compile(rb"^[ \t]*\$(\w+)[ \t\r]*\n", re.MULTILINE)
+_SECTION = re.compile(rb"^[ \t]*\$(?!End)(\w+)[ \t\r]*\n", re.MULTILINE)
 _NOT_A_NUMBER = re.compile(
     rb"(?<!\S)(?![-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|nan|inf)(?!\S))\S+", re.IGNORECASE
 )

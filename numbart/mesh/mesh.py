@@ -28,8 +28,8 @@ _KEYS = ("x", "y", "z", "cells", "grading", "file", "axisymmetric")
 class Mesh:
     """Lines, triangles or tetrahedra, in any numbering and orientation.
 
-    `points` is (nodes, d), with the last coordinate upward; `cells` is (cells, d + 1) node numbers from 0. Nodes that no
-    cell uses are dropped. In an `axisymmetric` mesh, which is 2D, x is the radius.
+    `points` is (nodes, d), with the last coordinate upward; `cells` is (cells, d + 1) node numbers from 0. Nodes that
+    no cell uses are dropped. In an `axisymmetric` mesh, which is 2D, x is the radius.
 
     >>> Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]]).dimension
     2

@@ -8,8 +8,8 @@ import numpy as np
 def local_order(points: np.ndarray, cells: np.ndarray) -> np.ndarray | None:
     """The nodes in a better order, or None if theirs is as good. A column is always sorted upward.
 
-    Nodes are sorted in strips about one cell thick. That gives a shuffled grid its rows back, and any mesh a narrow band
-    and the steady sweep in which multigrid coarsens best.
+    Nodes are sorted in strips about one cell thick. That gives a shuffled grid its rows back, and any mesh a narrow
+    band and the steady sweep in which multigrid coarsens best.
     """
     if points.shape[1] == 1:
         return None if (np.diff(points[:, 0]) > 0).all() else np.argsort(points[:, 0])

@@ -63,7 +63,7 @@ def graph_owners(mesh: Mesh, ranks: Ranks) -> np.ndarray:
             # METIS may leave a rank empty on a tiny mesh, and a column is best cut by height.
             if mesh.dimension > 1 and mesh.node_count >= 16 * ranks.size:
                 owners = _metis(mesh, ranks.size)
-            if len(np.unique(owners)) < ranks.size:
+            if not np.bincount(owners, minlength=ranks.size).all():
                 owners = np.empty(mesh.node_count, np.int32)
                 owners[np.lexsort(mesh.points.T)] = np.arange(mesh.node_count) * ranks.size // mesh.node_count
     return ranks.broadcast(owners)

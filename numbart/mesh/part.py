@@ -51,8 +51,9 @@ class Part:
             return self._facets_in(key)
         if (key := find(name, sides)) is not None:
             return side_numbers(self.outline.normal) == sides.index(str(key))
+        guess = suggestion(name, [*groups, *sides])
         raise InputError(
-            f"the mesh has no side {'or group ' * bool(groups)}{reprlib.repr(name)}{suggestion(name, [*groups, *sides])}"
+            f"the mesh has no side {'or group ' * bool(groups)}{reprlib.repr(name)}{guess}"
             f"; its sides are {', '.join(sides)}" + (f", and its groups {listing(groups)}" if groups else "")
         )
 

@@ -76,8 +76,9 @@ def _orientations(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     flat = np.flatnonzero(signs == 0)
     if len(flat):
         measure = ("length", "area", "volume")[points.shape[1] - 1]
+        shown = ", ".join(map(place, points[cells[flat[0]]]))
         raise InputError(
-            f"cell {flat[0]} is degenerate: its corners {', '.join(map(place, points[cells[flat[0]]]))} span no {measure}"
+            f"cell {flat[0]} is degenerate: its corners {shown} span no {measure}"
             + (f", nor do those of {len(flat) - 1:,} more" if len(flat) > 1 else "")
             + ". Remove such cells or mesh again"
         )
@@ -87,8 +88,8 @@ def _orientations(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
 def _unenclosed_nodes(cells: np.ndarray, signs: np.ndarray, count: int) -> np.ndarray:
     """Which nodes lie on the outline or at a fault, without sorting all facets.
 
-    The facets opposite an inner node close around it, so their signed measures cancel whatever coordinates the nodes are
-    given. With random integers for coordinates, and sums that wrap around, they cancel exactly there and nowhere else.
+    The facets opposite an inner node close around it, so their signed measures cancel whatever coordinates the nodes
+    are given. With random integers for those, and sums that wrap around, they cancel exactly there and nowhere else.
     """
     dimension = cells.shape[1] - 1
     random = np.random.default_rng(0).integers(-(2**63), 2**63, (count, dimension - 1), dtype=np.int64)

@@ -12,6 +12,7 @@ import re
 import reprlib
 import warnings
 import zlib
+from typing import Any, Literal
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -36,7 +37,10 @@ _AROUND = {8: [0, 1, 3, 2], 11: [0, 1, 3, 2, 4, 5, 7, 6]}  # pixels and voxels n
 _POLYGON = 7
 _STRAYS = (0, 2, 4)  # empty cells, clouds of points and polylines
 _NUMBERS = re.compile(r"U?Int(8|16|32|64)|Float(32|64)")
-_COMPRESSORS = {"vtkZLibDataCompressor": zlib.decompressobj, "vtkLZMADataCompressor": lzma.LZMADecompressor}
+_COMPRESSORS: dict[str, Any] = {
+    "vtkZLibDataCompressor": zlib.decompressobj,
+    "vtkLZMADataCompressor": lzma.LZMADecompressor,
+}
 
 
 def read_vtu(data: bytes) -> Elements:
@@ -103,7 +107,7 @@ def _blocks(piece: Element, arrays: _Arrays, count: int) -> list[Block]:
 
 class _Arrays:
     def __init__(self, root: Element, appended: memoryview) -> None:
-        self.order = ">" if root.get("byte_order") == "BigEndian" else "<"
+        self.order: Literal["<", ">"] = ">" if root.get("byte_order") == "BigEndian" else "<"
         self.header = np.dtype(root.get("header_type", "UInt32").lower()).newbyteorder(self.order)
         self.compressor = root.get("compressor", "")
         if self.compressor and self.compressor not in _COMPRESSORS:
