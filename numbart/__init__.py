@@ -1,1 +1,92 @@
-"""Water flow and reactive transport in variably saturated soil."""
+"""Water flow and reactive transport in variably saturated soil. The names in `__all__` are the whole public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from numbart.version import __version__
+
+if TYPE_CHECKING:
+    from numbart.errors import ConvergenceError, InputError
+    from numbart.mesh.mesh import Mesh
+    from numbart.problem.boundary import Boundary
+    from numbart.problem.problem import Problem
+    from numbart.problem.roots import Roots
+    from numbart.problem.settings import Output, Solver, Time
+    from numbart.problem.solute import Solute
+    from numbart.problem.tables import Flow, Initial, Probe, Units
+    from numbart.simulation.api import resume, run, solve, steps
+    from numbart.soils.brooks_corey import BrooksCorey
+    from numbart.soils.formula import FormulaSoil
+    from numbart.soils.gardner import Gardner
+    from numbart.soils.textures import Texture
+    from numbart.soils.van_genuchten import VanGenuchten
+    from numbart.storage.folder import load
+    from numbart.storage.result import Result
+    from numbart.values.profile import Data, Profile
+    from numbart.values.series import Series
+
+__all__ = [
+    "Boundary",
+    "BrooksCorey",
+    "ConvergenceError",
+    "Data",
+    "Flow",
+    "FormulaSoil",
+    "Gardner",
+    "Initial",
+    "InputError",
+    "Mesh",
+    "Output",
+    "Probe",
+    "Problem",
+    "Profile",
+    "Result",
+    "Roots",
+    "Series",
+    "Solute",
+    "Solver",
+    "Texture",
+    "Time",
+    "Units",
+    "VanGenuchten",
+    "__version__",
+    "load",
+    "resume",
+    "run",
+    "solve",
+    "steps",
+]
+
+# Each name is imported when first used, so that `numbart --help` and `load` do not wait for Numba.
+_HOMES = {
+    "errors": ("ConvergenceError", "InputError"),
+    "mesh.mesh": ("Mesh",),
+    "problem.boundary": ("Boundary",),
+    "problem.problem": ("Problem",),
+    "problem.roots": ("Roots",),
+    "problem.settings": ("Output", "Solver", "Time"),
+    "problem.solute": ("Solute",),
+    "problem.tables": ("Flow", "Initial", "Probe", "Units"),
+    "simulation.api": ("resume", "run", "solve", "steps"),
+    "soils.brooks_corey": ("BrooksCorey",),
+    "soils.formula": ("FormulaSoil",),
+    "soils.gardner": ("Gardner",),
+    "soils.textures": ("Texture",),
+    "soils.van_genuchten": ("VanGenuchten",),
+    "storage.folder": ("load",),
+    "storage.result": ("Result",),
+    "values.profile": ("Data", "Profile"),
+    "values.series": ("Series",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"numbart.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'numbart' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,155 @@
+"""The default scheme: safeguarded Newton, with a stopping rule that has no units.
+
+A step has converged when, for the tolerance ε,
+
+- no node's residual exceeds ε times its volume and its flux;
+- the error in head, estimated from the last increment and the rate of convergence, is under ε (|Ψ| + scale);
+- the water that the step loses or invents is under ε / 10 of what crosses the boundary;
+
+or when what is left is round-off. If Newton does not get there, it starts again after some L-scheme iterations. A
+fixed step, which may not be shortened, is then approached through the solutions of shorter ones.
+"""
+
+from __future__ import annotations
+
+from math import inf
+
+import numpy as np
+
+from numbart.assembly.water import TIED, TIED_L_SCHEME, Water
+from numbart.schemes.equations import Equations
+from numbart.schemes.floating import anchor
+from numbart.schemes.flow import Measure
+from numbart.schemes.state import State, StepFailure
+from numbart.schemes.system import System
+from numbart.schemes.transport import solve_solutes
+
+STEADY = 1e-11  # a residual, against the node's flux, that is not worth an iteration
+L_SHARES = (1.0, 0.3, 0.1, 0.03, 0.01, 0.003)  # of the soil's L, in the iterations that Newton falls back on
+
+
+class Auto:
+    def __init__(self, equations: Equations) -> None:
+        self._equations, self._flow, self._domain = equations, equations.flow, equations.domain
+        problem = self._domain.problem
+        self._tolerance = problem.solver.tolerance or 1e-6
+        self._fixed = problem.time.step is not None
+        self._limit = problem.solver.max_iterations or (60 if self._fixed else 25)
+        self._coupling = problem.solver.coupling
+        self._water_iterations = 0
+        self._steady = False
+
+    def solve(self, old: State, end: float, data_changed: bool) -> None:
+        equations, flow = self._equations, self._flow
+        # Nothing is stored in steady flow, so its rates hold for a step of any length.
+        reuse = self._steady and not data_changed and not (flow.roots and flow.roots.grows)
+        self._steady = False
+        equations.begin(old, end)
+        if not reuse:
+            self._solve_water(old, end)
+        for solute in equations.solutes:
+            solute.carry(water_has_moved=not reuse)
+            if not solute.lagged and not reuse:
+                solute.defect[:] = flow.residual  # so that a uniform concentration stays so exactly
+        for group in equations.groups:
+            solve_solutes(equations, group, self._tolerance, 4 * self._limit)
+            equations.correct(group)
+        self._steady = reuse or self._unmoved
+
+    def laboured(self, iterations: int) -> bool:
+        """Whether a longer step would probably fail."""
+        return self._water_iterations > self._limit / 2
+
+    def _solve_water(self, old: State, end: float) -> None:
+        equations, before = self._equations, self._equations.iterations
+        try:
+            self._converge(self._coupling != "splitting")
+        except StepFailure:
+            equations.begin(old, end)
+            try:
+                self._relax()
+                self._converge(self._coupling == "monolithic")
+            except StepFailure:
+                if not self._fixed:
+                    raise
+                equations.begin(old, end)
+                self._approach(end - old.time)
+        self._water_iterations = equations.iterations - before
+        unchanged = not self._water_iterations and not equations.coupled
+        self._unmoved = unchanged and bool(self._domain.ranks.max(int(not all(map(np.array_equal, self._flow.water, old.water)))) == 0)
+
+    def _converge(self, monolithic: bool) -> None:
+        equations = self._equations
+        if monolithic or not equations.coupled:
+            self._newton(equations.system(True, equations.coupled))
+            return
+        for _ in range(self._limit):
+            self._newton(equations.system(True))
+            before = equations.c.copy()
+            for index in equations.coupled:
+                equations.solutes[index].carry()
+            solve_solutes(equations, equations.coupled, self._tolerance, 4 * self._limit)
+            moved = self._domain.ranks.max(np.abs(equations.c - before).max(axis=1))
+            if all(moved[index] <= self._tolerance * equations.solutes[index].scale for index in equations.coupled):
+                return
+        raise StepFailure(f"flow and transport did not agree after {self._limit} rounds")
+
+    def _newton(self, system: System) -> None:
+        equations, flow = self._equations, self._flow
+        change, last_norm, rate = inf, inf, 1.0
+        for iteration in range(self._limit + 1):
+            measure = flow.evaluate(TIED, tie=iteration == 0)
+            if not measure.held:
+                measure = anchor(flow, self._allowed_loss(measure))
+            rate = min(measure.norm / last_norm, 1.0) if 0 < last_norm < inf else 1.0
+            excess = self._excess(measure, change * rate)
+            for each in equations.evaluate_solutes(system):
+                excess = max(excess, each.worst / self._tolerance)
+            if excess <= 1 and not measure.switched:
+                return
+            if iteration < self._limit:
+                equations.count()
+                # No tighter than the nonlinearity rewards, or than the last iteration needs.
+                steps = system.solve(min(max(0.1 * rate**2, 0.1 / max(excess, 1), 1e-4), 0.03))
+                for solute, step in zip(system.solutes, steps[1:]):
+                    solute.move(step, positive=True)
+                change = flow.move_safely(steps[0], steps[system.acting] if system.acting else flow.no_change)
+                last_norm = measure.norm
+        raise StepFailure(f"Newton's method did not converge in {self._limit} iteration{'s' * (self._limit > 1)}")
+
+    def _allowed_loss(self, measure: Measure) -> float:
+        return 0.1 * self._tolerance * measure.gross + measure.noise + 1e-300
+
+    def _excess(self, measure: Measure, head_error: float) -> float:
+        """How many times too large the error is."""
+        loss = abs(measure.total) / self._allowed_loss(measure)
+        if measure.unsteady <= STEADY:
+            return loss
+        return max(loss, measure.worst / self._tolerance, min(head_error, 1.0) / self._tolerance)
+
+    def _relax(self) -> None:
+        """L-scheme iterations, which use no derivative of K, with less and less damping."""
+        flow, system = self._flow, self._equations.system(True)
+        for index, part in enumerate(L_SHARES[: self._limit]):
+            flow.evaluate(TIED_L_SCHEME, tie=index == 0, l=(part, 0.0, -1.0))
+            self._equations.count()
+            flow.move_safely(system.solve(1e-2)[0], flow.no_change)
+
+    def _approach(self, dt: float) -> None:
+        """Continuation: each shorter step's solution, with the full step's data, is the first guess of a longer one."""
+        equations, flow = self._equations, self._flow
+        reached, stride, failures = 0.0, 0.25, 0
+        while reached < 1:
+            saved = Water(*[values.copy() for values in flow.water]), equations.c.copy()
+            share, before = min(reached + stride, 1.0), equations.iterations
+            flow.set_step(share * dt)
+            try:
+                self._converge(self._coupling != "splitting")
+            except StepFailure:
+                failures, stride = failures + 1, min(stride, 1 - reached) / 4
+                if failures > self._limit or stride < 1e-4 * reached or stride < 1e-12:
+                    raise
+                for values, was in zip((*flow.water, equations.c), (*saved[0], saved[1])):
+                    values[:] = was
+            else:
+                reached, stride = share, stride * (2 if equations.iterations - before < self._limit / 2 else 1)

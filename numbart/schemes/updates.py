@@ -1,0 +1,125 @@
+"""Apply a linear solve's increments to the water: as published, or with the safeguards of `auto`.
+
+Newton's step is right to first order in any variable, so `auto` takes it in the one in which the node's balance is
+most nearly linear:
+
+- In dry soil, that is the node's own storage plus outflow, S + ratio Ψ. Wetting then neither overshoots, as it does
+  in Ψ, nor crawls up from S ≈ 0, as it does in S.
+- Near saturation, it is u = −(suction / scale)^exponent, in which K is nearly linear even in clay.
+"""
+
+from __future__ import annotations
+
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from numbart.assembly.water import BY_HEAD, BY_MISMATCH, BY_SOLUTE, Balance, Point, Slopes, visit
+from numbart.runtime.intrinsics import stack
+from numbart.runtime.jit import inline, kernel, subroutine
+from numbart.runtime.threads import share
+from numbart.soils.response import CAPILLARY_PRESSURE, ROOM, follow, invert, probe
+
+MOST_WETTING = 0.2  # in S, per iteration
+MOST_DRYING = 0.3  # in u
+OUTFLOW_SHARE = 0.1  # of the conductance; less than all, since a node's neighbours tend to move with it
+
+
+@inline
+def _increment(slopes: Slopes, pair: int, node: int, head: np.ndarray, c: np.ndarray) -> float:
+    step = slopes.p[BY_HEAD, pair] * head[node]
+    for k in range(len(c)):
+        step += slopes.p[BY_SOLUTE + k, pair] * c[k, node]
+    return step
+
+
+@kernel
+def move_plainly(part: int, parts: int, point: Point, slopes: Slopes, head: np.ndarray, c: np.ndarray) -> None:
+    """Add the increments. A pair that reaches or leaves a bound on θ solves (2) afresh: that is the active set."""
+    new, here, out = point.new, stack(ROOM), stack(ROOM)
+    first, last = share(part, parts, len(head))
+    for node in range(first, last):
+        pair = node if new.mode[node] <= 0 else -1
+        if pair >= 0:
+            new.head[node] += head[node]
+        while pair >= 0:
+            soil, before = visit(point, node, pair, here), new.p[pair]
+            p = before + _increment(slopes, pair, node, head, c) + slopes.p[BY_MISMATCH, pair]
+            if soil.kind == CAPILLARY_PRESSURE and not (-soil.scale < p < 0 and -soil.scale < before < 0):
+                p = follow(soil, new.head[node], before, here, out)
+            new.p[pair], pair = p, point.pairs.next[pair]
+
+
+@inline
+def _near_saturation(soil: Any, p: float, step: float) -> float:
+    depth, q = (soil.entry - p) / soil.scale, soil.exponent
+    u = -(depth**q) if depth > 0 else -depth
+    new = u + step / soil.scale * (-q * u / depth if depth > 0 else 1.0)
+    if u * new < 0 and (q < 1 or (u > 0 and soil.inflection >= soil.entry)):
+        return soil.entry  # the slopes jump here, so look again before going on
+    new = max(new, min(u, 0.0) - MOST_DRYING)
+    if soil.kind == CAPILLARY_PRESSURE and u < 0:
+        new = min(new, u + MOST_DRYING)
+    return soil.entry + soil.scale * (new if new >= 0 else -((-new) ** (1 / q)))
+
+
+@subroutine
+def _guarded(soil: Any, p: float, step: float, ratio: float, here: Any, out: Any) -> tuple[float, float]:
+    """The new p, and the head that goes with it."""
+    saturation, slope, head, stiffness = probe(soil, p, here, out)
+    if soil.kind == CAPILLARY_PRESSURE and p <= -soil.scale:
+        new = min(p + step, (MOST_WETTING - 1) * soil.scale)
+    elif p >= soil.inflection:
+        new = max(_near_saturation(soil, p, step), soil.driest + 0.1 * (p - soil.driest) if soil.driest > -inf else -inf)
+    elif step > 0:
+        target = saturation + ratio * head + (slope + ratio * stiffness) * step
+        new = invert(soil, (1.0, ratio), target, p, 1e-3 * min(step / -p, 1.0), here, out)
+    else:
+        new = max(p + step, 10 * p)
+    new_saturation, _, new_head, _ = probe(soil, new, here, out)
+    if new_saturation > saturation + MOST_WETTING and p < soil.inflection:
+        target = saturation + MOST_WETTING
+        new = invert(soil, (1.0, 0.0), target, p, 1e-3, here, out)
+        new_head = probe(soil, new, here, out)[2]
+    if soil.tau or soil.tau_value != 0 or soil.kind == CAPILLARY_PRESSURE:
+        # Where a small change of θ is a large one of head, do not let the head go far past the linear step's.
+        most = 2 * abs(stiffness * step) + 0.01 * soil.scale
+        if abs(new_head - head) > most:
+            new_head = head + (most if new_head > head else -most)
+            new = follow(soil, new_head, p, here, out)
+    return new, new_head
+
+
+@kernel
+def move_safely(part: int, parts: int, point: Point, slopes: Slopes, balance: Balance, head: np.ndarray, c: np.ndarray) -> float:
+    """Move so that (2) still holds. Where soils meet, the most cautious leads. Returns the largest relative change."""
+    new, pairs, here, out, largest = point.new, point.pairs, stack(ROOM), stack(ROOM), 0.0
+    first, last = share(part, parts, len(head))
+    for node in range(np.uint64(first), np.uint64(last)):
+        if new.mode[node] > 0:
+            continue
+        start, pair, lead, lead_p, lead_head, scale = new.head[node], np.int64(node), np.int64(node), np.nan, inf, inf
+        while pair >= 0:
+            soil, p = visit(point, node, pair, here), new.p[pair]
+            step = _increment(slopes, pair, node, head, c)
+            wetting = slopes.theta[BY_HEAD, pair] * step / slopes.p[BY_HEAD, pair]
+            small = abs(step) <= 0.05 * abs(p - soil.entry) and abs(wetting) <= 0.1 * soil.span * new.saturation[pair]
+            if not (small or min(p, p + step) >= soil.entry) or (soil.kind == CAPILLARY_PRESSURE and p < -0.9 * soil.scale):
+                ratio = OUTFLOW_SHARE * balance.conductance[node] / (pairs.mass[pair] * soil.span) + 1e-100 / soil.scale
+                p, moved = _guarded(soil, p, step, ratio, here, out)
+            elif soil.kind == CAPILLARY_PRESSURE or soil.tau or soil.tau_value != 0 or soil.tension:
+                p, moved = p + step, probe(soil, p + step, here, out)[2]
+            else:
+                p, moved = p + step, (p + step) * (soil.tension_value if p + step < 0 else 1.0)
+            if abs(moved - start) < abs(lead_head - start):
+                lead, lead_p, lead_head = pair, p, moved
+            pair, scale = pairs.next[pair], min(scale, soil.scale)
+        new.head[node], new.p[lead] = lead_head, lead_p
+        largest = max(largest, abs(lead_head - start) / (abs(start) + scale))
+        pair = np.int64(node) if pairs.next[node] >= 0 else -1
+        while pair >= 0:
+            if pair != lead:
+                new.p[pair] = follow(visit(point, node, pair, here), lead_head, new.p[pair], here, out)
+            pair = pairs.next[pair]
+    return largest

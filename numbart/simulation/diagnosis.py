@@ -1,0 +1,112 @@
+"""Say why a step failed, where, and what to try, in the user's terms."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from numbart.assembly.domain import Domain
+from numbart.assembly.layout import position
+from numbart.formulas.parse import parse
+from numbart.schemes.flow import FlowEquation
+from numbart.schemes.state import State
+
+OVEN_DRY = -1e6  # in the soil's own scale of head; about that of a soil dried in an oven
+
+
+class Diagnosis:
+    """Every method is collective, and gives the same text on all ranks."""
+
+    def __init__(self, flow: FlowEquation) -> None:
+        self._flow, self._domain = flow, flow.domain
+        floors = flow.contacts.floor[np.isfinite(flow.contacts.floor)]
+        self._driest = -self._domain.ranks.max(-min(OVEN_DRY * self._domain.soils["scale"].max(), 2 * floors.min(initial=0)))
+
+    def too_dry(self, old: State, share: float = 1.0) -> str | None:
+        """Whether the iterate's heads are being pulled below `share` of any that a soil can have."""
+        flow, domain, driest = self._flow, self._domain, share * self._driest
+        head = flow.water.head[: domain.owned]
+        if not domain.ranks.max(int(head.min() < driest)):
+            return None
+        contacts, crossing, source = flow.contacts, flow.crossing, domain.forcing.source
+        falling, found = (head < driest) & (head < old.water.head[: domain.owned]), None
+        pulled = np.flatnonzero(falling[contacts.node] & (crossing.supply < 0))
+        if len(pulled):
+            name, where = domain.boundaries.places[contacts.entry[pulled[0]]], self._place(contacts.node[pulled[0]])
+            found = (
+                f"the soil at {where} is too dry to give the flux that {name} takes. Lower that flux, or let the soil "
+                'limit it: use type = "atmospheric" with evaporation and min_head'
+            )
+        elif flow.roots and (taken := falling & (flow.roots.rate > 0)).any():
+            found = f"the soil at {self._place(taken.argmax())} is too dry to give the roots their demand. Add feddes or s_shape to [roots]"
+        elif len(source) and (taken := falling & (source < 0)).any():
+            found = f"the soil at {self._place(taken.argmax())} is too dry to give what flow.source takes. Lower it, or use [roots]"
+        return self._first(found)
+
+    def full(self, old: State, dt: float) -> str | None:
+        """Whether more water must enter in `dt` than the pores can hold, with no way out."""
+        flow, domain = self._flow, self._domain
+        contacts, forcing = flow.contacts, domain.forcing
+        outlets = (contacts.fixed_by >= 0).any() or np.isfinite(contacts.ceiling).any() or forcing.by_head
+        if domain.ranks.max(int(bool(outlets) or domain.soils["storage"].any())):
+            return None
+        net = forcing.supply.sum() - contacts.drain @ old.water.conductivity[contacts.pair]
+        net += (domain.mass @ forcing.source if len(forcing.source) else 0) - (flow.roots.rate.sum() if flow.roots else 0)
+        pores = domain.own_mass * domain.per_pair("span")
+        net, room, whole = domain.ranks.sum(np.array([net, pores @ old.water.deficit, pores.sum()]))
+        if not (room < net * dt and room < 1e-3 * whole):
+            return None
+        feeding = domain.ranks.sum(np.bincount(contacts.entry, forcing.supply, len(domain.boundaries.places)).astype(float))
+        feeder = domain.boundaries.places[feeding.argmax()] if (feeding > 0).any() else "flow.source"
+        return (
+            f"the soil is full and cannot take the flux of {feeder}. Lower that flux, or give the water a way out: "
+            'type = "atmospheric" lets rain run off, and type = "seepage" or a head lets it drain'
+        )
+
+    def explain(self, reason: str, old: State, dt: float) -> str:
+        flow, domain = self._flow, self._domain
+        if found := self.full(old, dt) or self.too_dry(old, 0.01):
+            return found
+        if found := self._first(bad_formula(flow)):
+            return f"{reason}: {found}. Make the formula hold for every state that the run can reach"
+        error = np.nan_to_num(np.abs(flow.residual) / domain.mass, nan=np.inf)
+        _, where = max(domain.ranks.everyone((float(error.max()), self._place(error.argmax()))))
+        return f"{reason}; the water's balance is worst at {where}. Try {_advice(domain)}"
+
+    def _place(self, node: int | np.integer) -> str:
+        return position(self._domain.part.points[node])
+
+    def _first(self, text: str | None) -> str | None:
+        return next(filter(None, self._domain.ranks.everyone(text)), None)
+
+
+def _advice(domain: Domain) -> str:
+    solver = domain.problem.solver
+    cures = ['solver.linearization = "auto"'] * (solver.linearization != "auto")
+    cures += ["a larger solver.max_iterations"] * (solver.max_iterations is not None)
+    cures += ["a larger solver.tolerance"] * (solver.tolerance is not None and solver.tolerance < 1e-8)
+    cures += ["a smaller time.step, or none, so that steps adapt"] * (domain.problem.time.step is not None)
+    return "; or ".join(cures or ["a finer mesh there, and check the soil's parameters and their units"])
+
+
+def bad_formula(flow: FlowEquation) -> str | None:
+    """The first of the soils' formulas that has no usable value at this rank's iterate, and where."""
+    domain, water, theta = flow.domain, flow.water, flow.theta()
+    for index, soil in enumerate(domain.problem.soils):
+        if not soil.formulas():
+            continue
+        pairs = np.flatnonzero(domain.pairs.soil == index)
+        nodes, by_curve = domain.pairs.node[pairs], "water_content" in soil.formulas()
+        state = {solute.name: np.maximum(c[nodes], 0) for solute, c in zip(domain.problem.solutes, flow.c)}
+        head = np.minimum(water.p[pairs], -1e-250) if by_curve else water.head[nodes]
+        state |= {"theta": theta[pairs], "saturation": water.saturation[pairs], "head": head, "head_old": flow.old.head[nodes]}
+        for key, (text, _, _) in sorted(soil.formulas().items(), key=lambda item: item[0] != "surface_tension"):
+            formula = parse(text)
+            values = np.broadcast_to(formula.evaluate(state), len(pairs))
+            lowest = {"surface_tension": 1e-300, "tau": 0.0, "conductivity": 0.0}.get(key, -np.inf)
+            known = np.all([np.isfinite(state[name]) for name in formula.names], axis=0)
+            if (wrong := known & ~(np.isfinite(values) & (values >= lowest))).any():
+                at = wrong.argmax()
+                given = "".join(f", {name} = {state[name][at]:.6g}" for name in sorted(formula.names))
+                place = position(domain.part.points[nodes[at]])
+                return f"{domain.layout.soil_names[index]}, {key} is {values[at]:.6g} at {place}{given}"
+    return None
