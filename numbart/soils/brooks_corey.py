@@ -5,10 +5,10 @@ from __future__ import annotations
 from math import exp, expm1, log
 from typing import Any, Literal
 
-from numbart.soils.soil import Law, Positive, Shape, Soil
+from numbart.soils.soil import Law, LawSoil, Positive, Shape
 
 
-class BrooksCorey(Soil):
+class BrooksCorey(LawSoil):
     """`air_entry` is a suction (a positive length), `pore_index` is λ, and `ks` is a length per time.
 
     >>> BrooksCorey(theta_r=0.02, theta_s=0.417, air_entry=7.26, pore_index=0.592, ks=504).model
@@ -18,7 +18,6 @@ class BrooksCorey(Soil):
     model: Literal["brooks-corey"] = "brooks-corey"
     air_entry: Positive
     pore_index: Positive
-    ks: Positive
 
     def law(self) -> tuple[Law, tuple[float, ...]]:
         return _law, (self.air_entry, self.pore_index, self.ks)

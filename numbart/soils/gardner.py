@@ -5,12 +5,12 @@ from __future__ import annotations
 from math import exp, expm1
 from typing import Any, Literal
 
-from numbart.soils.soil import Law, Positive, Shape, Soil
+from numbart.soils.soil import Law, LawSoil, Positive, Shape
 
 _TAIL = 200.0  # below exp(-200) the curve goes on as a power, since a saturation that underflows has no head
 
 
-class Gardner(Soil):
+class Gardner(LawSoil):
     """`alpha` is per length, and `ks` a length per time.
 
     >>> Gardner(theta_r=0.15, theta_s=0.45, alpha=0.25, ks=1.1).model
@@ -19,7 +19,6 @@ class Gardner(Soil):
 
     model: Literal["gardner"] = "gardner"
     alpha: Positive
-    ks: Positive
 
     def law(self) -> tuple[Law, tuple[float, ...]]:
         return _law, (self.alpha, self.ks)

@@ -24,7 +24,7 @@ from numbart.soils.response import (
     probe,
     retention,
 )
-from numbart.soils.soil import Law, Shape, Soil
+from numbart.soils.soil import Law, LawSoil, Shape, Soil
 
 _FIELDS = {"water_content": "curve", "capillary_pressure": "curve", "surface_tension": "tension"}
 _DEPTHS = np.concatenate([np.logspace(-30, -4.25, 104), np.logspace(-4, 4, 241)])  # below the air entry, in scales
@@ -74,10 +74,10 @@ class SoilRecords:
             record[key] = value
         for key, (text, _, _) in soil.formulas().items():
             self._functions.formula(record, _FIELDS.get(key, key), text, variables)
-        if not isinstance(soil, FormulaSoil):
-            record["kind"] = BUILT_IN
+        if isinstance(soil, LawSoil):
+            record["kind"], record["ks"] = BUILT_IN, soil.ks
             self._functions.law(record, "curve", *soil.law())
-        elif soil.capillary_pressure is None:
+        elif not isinstance(soil, FormulaSoil) or soil.capillary_pressure is None:
             record["kind"] = WATER_CONTENT
         else:
             record["kind"] = CAPILLARY_PRESSURE

@@ -30,7 +30,7 @@ _FUNCTIONS = ("curve", "conductivity", "tau", "tension")
 SOIL = np.dtype(
     [("kind", "i8")]
     + [(name + suffix, "i8") for name in _FUNCTIONS for suffix in ("", "_numbers")]  # addresses, or 0
-    + [(name, "f8") for name in ("theta_r", "span", "tau_value", "tension_value", "storage")]
+    + [(name, "f8") for name in ("theta_r", "span", "ks", "tau_value", "tension_value", "storage")]
     + [(name, "f8") for name in ("scale", "entry", "inflection", "exponent")]  # its Shape
     + [("driest", "f8")]  # p cannot reach this, where capillary pressure is infinite
     + [("l_slope", "f8"), ("l_bounded", "i8")]  # the L-scheme's bound on p_cap′; whether p_cap′ keeps to it
@@ -58,7 +58,7 @@ def retention(soil: Any, p: float, here: Any, out: Any) -> tuple[float, float, f
         call(soil.curve, here, soil.curve_numbers, out)
         saturation, deficit, slope, k, k_slope = out[0], out[1], out[2], out[3], out[4]
     else:
-        saturation, deficit, slope = 1.0, 0.0, 0.0
+        saturation, deficit, slope, k = 1.0, 0.0, 0.0, soil.ks
     here[THETA], here[SATURATION] = soil.theta_r + soil.span * saturation, saturation
     return saturation, deficit, slope, k, k_slope
 

@@ -71,7 +71,7 @@ class SoilTable(Table):
 
 
 class Soil(SoilTable):
-    """A soil model. A new one adds its keys, `law` and `shape`, and a line in `models.py`."""
+    """A soil with a model."""
 
     theta_r: Annotated[float, Field(ge=0, lt=1)]
     theta_s: Annotated[float, Field(gt=0, le=1)]
@@ -82,9 +82,15 @@ class Soil(SoilTable):
             raise ValueError(f"theta_r = {self.theta_r:g} must be less than theta_s = {self.theta_s:g}")
         return self
 
-    def law(self) -> tuple[Law, tuple[float, ...]]:
-        """The law, and the numbers to call it with."""
+    def shape(self) -> Shape:
         raise NotImplementedError
 
-    def shape(self) -> Shape:
+
+class LawSoil(Soil):
+    """A built-in model. A new one adds its keys, `law` and `shape`, and a line in `models.py`."""
+
+    ks: Positive
+
+    def law(self) -> tuple[Law, tuple[float, ...]]:
+        """The law, and the numbers to call it with."""
         raise NotImplementedError

@@ -11,10 +11,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from numbart.soils.soil import Law, NotNegative, Positive, Shape, Soil
+from numbart.soils.soil import Law, LawSoil, NotNegative, Positive, Shape
 
 
-class VanGenuchten(Soil):
+class VanGenuchten(LawSoil):
     """`alpha` is per length, `ks` a length per time, and `air_entry` a suction (a positive length).
 
     >>> VanGenuchten(theta_r=0.078, theta_s=0.43, alpha=0.036, n=1.56, ks=24.96).l
@@ -24,7 +24,6 @@ class VanGenuchten(Soil):
     model: Literal["van-genuchten"] = "van-genuchten"
     alpha: Positive
     n: Annotated[float, Field(gt=1, le=25)]
-    ks: Positive
     l: float = 0.5
     air_entry: NotNegative = 0.0
 
