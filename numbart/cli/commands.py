@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from numbart.problem.problem import Problem
 
 
-def run(arguments: Namespace, comm: Any) -> None:
+def run(arguments: Namespace, comm: Any = None) -> None:
     from numbart.runtime.mpi import ranks_for
 
     with ranks_for(comm).together():
@@ -23,7 +23,7 @@ def run(arguments: Namespace, comm: Any) -> None:
     solve(problem, output, comm, force=arguments.force, progress=not arguments.quiet)
 
 
-def resume(arguments: Namespace, comm: Any) -> None:
+def resume(arguments: Namespace, comm: Any = None) -> None:
     from numbart.simulation import api
 
     api.resume(arguments.folder, comm=comm, settings=_settings(arguments), progress=not arguments.quiet)

@@ -10,8 +10,8 @@ import sys
 import time
 import warnings
 from argparse import Namespace
-from collections.abc import Sequence
-from contextlib import redirect_stderr, redirect_stdout, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from types import FrameType
 from typing import Any
 
@@ -19,7 +19,7 @@ from numbart.cli import commands
 from numbart.cli.arguments import make_parser
 from numbart.errors import InputError
 from numbart.simulation.signals import STOP_SIGNALS
-from numbart.simulation.status import explain
+from numbart.simulation.status import Stopped, explain
 
 _HEAD_START = 5.0  # seconds for rank 0 to speak, since a launcher kills every rank as soon as one fails
 
@@ -37,14 +37,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         gc.freeze()  # or the interpreter would search them all once more as it exits
 
 
-class _Stopped(BaseException):
-    """A signal came at a moment when there was nothing, or nothing more, to save."""
-
-
 class _Program:
     def __init__(self) -> None:
         self._signal = 0
-        self._rank, self._size = 0, 0  # no launcher
+        self._rank, self._size = 0, 1
+        self._may_stop = True
 
     def execute(self, argv: Sequence[str] | None) -> int:
         try:
@@ -72,11 +69,12 @@ class _Program:
     def _dispatch(self, argv: Sequence[str] | None) -> None:
         from numbart.runtime.mpi import launched
 
-        self._rank, self._size = launched() or (0, 0)
+        self._rank, self._size = launched() or (0, 1)
         arguments = self._parse(argv)
         command = getattr(commands, arguments.command.replace("-", "_"))
-        if arguments.command in ("run", "resume"):
-            command(arguments, self._communicator())
+        if arguments.command in ("run", "resume") and self._size > 1:
+            with self._team() as comm:
+                command(arguments, comm)
         elif self._rank == 0:
             command(arguments)
 
@@ -90,30 +88,39 @@ class _Program:
             time.sleep(_HEAD_START if ending.code else 0)
             raise
 
-    def _communicator(self) -> Any:
-        from numbart.runtime.mpi import world
+    @contextmanager
+    def _team(self) -> Iterator[Any]:
+        """The launcher's communicator. Once MPI has started, a rank may leave only with all the others."""
+        from numbart.runtime.mpi import ranks_for, world
+        from numbart.simulation.team import Team
 
-        if self._size < 2:
-            return None
+        self._may_stop = False
         try:
-            return world()
+            comm = world()
         except InputError:
             time.sleep(_HEAD_START if self._rank else 0)
             raise
+        with Team(ranks_for(comm)).guarded():
+            self._may_stop = True
+            if self._signal:
+                self._stop(self._signal, None)
+            yield comm
 
     def _stop(self, number: int, frame: FrameType | None) -> None:
         self._signal = self._signal or number
-        raise _Stopped
+        if self._may_stop:
+            self._may_stop = self._size == 1  # a second signal must not break up the ranks' meeting
+            raise Stopped(self._signal)
 
     def _unraisable(self, lost: Any) -> None:
-        if isinstance(lost.exc_value, _Stopped | KeyboardInterrupt):  # raised in a callback of the compiler's
+        if isinstance(lost.exc_value, Stopped | KeyboardInterrupt):  # raised in a callback of the compiler's
             os._exit(self._report_signal())
         sys.__unraisablehook__(lost)
 
     def _report_signal(self) -> int:
-        number = signal.Signals(self._signal or signal.SIGINT)
-        self._tell(f"Stopped by {number.name}.")
-        return 128 + number
+        stopped = Stopped(self._signal or signal.SIGINT)
+        self._tell(stopped.message)
+        return stopped.status
 
     def _warn(self, message: Warning | str, *where: Any, **more: Any) -> None:
         self._tell(f"warning: {message}")

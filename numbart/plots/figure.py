@@ -22,8 +22,7 @@ if TYPE_CHECKING:
     from numbart.storage.labels import Labels
     from numbart.storage.result import Result, SavedField
 
-_MOST_PROFILES = 40
-_MOST_FRAMES = 120
+_MOST_PROFILES, _MOST_FRAMES = 40, 120  # after the start
 
 
 def plot(
@@ -93,8 +92,8 @@ def _shown(times: np.ndarray, time: float | None, dimension: int, animated: bool
     if time is None and dimension > 1 and not animated:
         return [len(times) - 1]
     if time is None:
-        count = min(len(times), _MOST_FRAMES if animated else _MOST_PROFILES)
-        return [int(index) for index in np.linspace(0, len(times) - 1, count).round()]
+        stride = (len(times) - 2) // (_MOST_FRAMES if animated else _MOST_PROFILES) + 1
+        return [*range(0, len(times) - 1, max(stride, 1)), len(times) - 1]
     if animated:
         raise InputError("time: an animation shows the whole run. Leave the time out, or save a still picture.")
     nearest = np.argsort(np.abs(times - time))

@@ -60,7 +60,7 @@ class Histories:
 
     def __init__(self, times: np.ndarray, labels: Labels, histories: list[History]) -> None:
         self._times, self._labels, self._histories = times, labels, histories
-        rows = math.ceil(len(histories) / 3)
+        rows = math.ceil(len(histories) / (4 if len(histories) in (7, 8) else 3))
         self._grid = (rows, math.ceil(len(histories) / rows))
         self.size = (max(4.2 * self._grid[1], 6), 3.2 * rows)
 

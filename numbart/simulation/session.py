@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numbart.errors import ConvergenceError, InputError
-from numbart.runtime.mpi import ranks_for
+from numbart.runtime.mpi import ranks_for, require
 from numbart.simulation.blas import single_threaded_blas
 from numbart.simulation.driver import Driver
 from numbart.simulation.loop import Simulation
@@ -47,6 +47,8 @@ class Session:
         with self._signals, self.team.guarded(), self._held:
             if self.ranks.size > 1:
                 self._signals.enter_context(self._stop.listening())
+                with self.ranks.together():
+                    require("petsc4py")  # now, and not at the first linear solve, when the folder has been replaced
             yield self
 
     def check_folder(self, force: bool) -> None:

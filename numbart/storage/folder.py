@@ -2,35 +2,29 @@
 
 from __future__ import annotations
 
-import io
 import json
 import os
 import warnings
-import weakref
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from numbart.errors import InputError
 from numbart.storage.blocks import AXES, Numbering
-from numbart.storage.hdf import DamagedError, open_verified, read_header, verify
+from numbart.storage.files import Files
+from numbart.storage.hdf import DamagedError, read_header
 from numbart.storage.labels import Labels
-from numbart.storage.layout import MESH, PROBLEM, SUMMARY, Entry, entries, read_marker
+from numbart.storage.layout import MESH, PROBLEM, SUMMARY, Entry, entries
 from numbart.storage.lock import watching
 from numbart.storage.result import Result
 from numbart.storage.rows import read_rows
 from numbart.storage.snapshot import Snapshot, solute_key
 
 if TYPE_CHECKING:
-    import h5py
-
     from numbart.mesh.part import Part
 
-_SMALL = 1 << 19  # bytes; a file this small is held in memory, so that many results do not use up the descriptors
 _ENDINGS = ("finished", "failed", "interrupted")
 
 
@@ -40,54 +34,6 @@ def load(output: str | os.PathLike[str]) -> Result:
     The run may be finished, failed, interrupted, killed or still running: see `summary["status"]`.
     """
     return read_folder(Path(output)).result()
-
-
-class Files:
-    """The HDF5 files of one run. Each is verified before it is first read."""
-
-    def __init__(self, folder: Path) -> None:
-        self.run = read_marker(folder)
-        self.folder = folder.absolute()
-        self._verified: dict[str, tuple[int, int]] = {}
-        self._held: dict[str, BinaryIO] = {}
-
-    def hold(self, name: str) -> None:
-        """Keep a file readable even after the writer has pruned it."""
-        file: BinaryIO = (self.folder / name).open("rb")
-        weakref.finalize(self, file.close)
-        if os.fstat(file.fileno()).st_size < _SMALL:
-            with file:
-                file = io.BytesIO(file.read())
-        verify(file, self.run, self.folder / name)
-        self._held = {name: file}
-        self._verified[name] = _identity(file)
-
-    @contextmanager
-    def open(self, name: str) -> Iterator[h5py.File]:
-        with ExitStack() as stack:
-            file = self._held.get(name)
-            if file is None:
-                try:
-                    file = stack.enter_context((self.folder / name).open("rb"))
-                except FileNotFoundError:
-                    raise InputError(
-                        f"{self.folder / name} is missing. If the folder was moved, replaced or resumed, load it again."
-                    ) from None
-                if self._verified.get(name) != _identity(file):
-                    verify(file, self.run, self.folder / name)
-                    self._verified[name] = _identity(file)
-            yield stack.enter_context(open_verified(file))
-
-    def __getstate__(self) -> dict[str, Any]:
-        held = {name: file for name, file in self._held.items() if isinstance(file, io.BytesIO)}
-        return self.__dict__ | {"_held": held}
-
-
-def _identity(file: BinaryIO) -> tuple[int, int]:
-    if isinstance(file, io.BytesIO):
-        return 0, 0
-    status = os.fstat(file.fileno())
-    return status.st_ino, status.st_ctime_ns
 
 
 @dataclass

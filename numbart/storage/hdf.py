@@ -62,7 +62,7 @@ def write_sealed(path: Path, run: str, header: dict[str, Any], datasets: Mapping
         file.write(seal)
 
 
-def verify(file: BinaryIO, run: str, path: Path) -> None:
+def verify(file: BinaryIO | io.RawIOBase, run: str, path: Path) -> None:
     """Raise unless the file is intact and belongs to this run."""
     expected = _seal(file, run)
     file.seek(0)
@@ -73,17 +73,11 @@ def verify(file: BinaryIO, run: str, path: Path) -> None:
         raise DamagedError(f"{path} is damaged: its checksum does not match.")
 
 
-def open_verified(file: BinaryIO) -> h5py.File:
-    import h5py
-
-    return h5py.File(file, "r")
-
-
 def read_header(content: h5py.File) -> dict[str, Any]:
     return dict(json.loads(content["header"][()]))
 
 
-def _seal(file: BinaryIO, run: str) -> bytes:
+def _seal(file: BinaryIO | io.RawIOBase, run: str) -> bytes:
     file.seek(_SEAL)
     size = checksum = 0
     while block := file.read(1 << 18):

@@ -110,7 +110,7 @@ def replacing(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
             partial.unlink()
         raise
     if durable:
-        _sync_folder(path.parent)
+        sync(path.parent)
 
 
 @contextmanager
@@ -123,9 +123,10 @@ def naming(path: Path) -> Iterator[None]:
         raise
 
 
-def _sync_folder(folder: Path) -> None:
-    with suppress(OSError):  # some network file systems cannot, and order their renames anyway
-        descriptor = os.open(folder, os.O_RDONLY)
+def sync(path: Path) -> None:
+    """Push a folder, or a file that is only a copy, to the disk if that can be done."""
+    with suppress(OSError):  # some network file systems cannot sync a folder, and order their renames anyway
+        descriptor = os.open(path, os.O_RDONLY)
         try:
             os.fsync(descriptor)
         finally:

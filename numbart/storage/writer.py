@@ -163,6 +163,9 @@ class FolderRecord:
 
         def publish() -> None:
             self._index.add(entry, snapshot.time)
+            if summary["status"] == "finished":  # no resume will write the copies again
+                for name in (layout.BUDGET, layout.PROBES, layout.XDMF):
+                    layout.sync(self._folder / name)
             self._write_summary(summary, durable=summary["status"] != "running")
             for old in stale:
                 (self._folder / old.name).unlink(missing_ok=True)

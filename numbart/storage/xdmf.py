@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from html import escape
 from pathlib import Path
@@ -40,24 +41,20 @@ class Index:
             self._rewrite()
             return
         grid = self._grid(entry, time)
-        with naming(self._path), self._path.open("r+b") as file:
+        with naming(self._path), self._path.open("r+b", buffering=0) as file:
+            # Blanks cover a longer tail, so that one write leaves the file well formed.
+            text = (grid + _CLOSING).ljust(file.seek(0, os.SEEK_END) - self._tail)
             file.seek(self._tail)
             try:
-                # Blanks cover a longer tail, so that the file is well formed after this one write.
-                file.write((grid + _CLOSING).ljust(self._path.stat().st_size - self._tail))
-                file.flush()
-            except OSError:
-                self._close_early()
+                while text:
+                    text = text[file.write(text) :]
+            except OSError:  # the disk is full: end at the last output, where there is room already
+                file.seek(self._tail)
+                file.write(_CLOSING)
+                file.truncate()
                 raise
         if entry.output:
             self._tail += len(grid)
-
-    def _close_early(self) -> None:
-        """After a write that the disk cut short, end the file at the last output, where there is room already."""
-        with self._path.open("r+b") as file:
-            file.seek(self._tail)
-            file.write(_CLOSING)
-            file.truncate()
 
     def _rewrite(self) -> None:
         with replacing(self._path, durable=False) as file:

@@ -1,3 +1,6 @@
+import resource
+from xml.etree import ElementTree
+
 import numpy as np
 import pytest
 from vtkmodules.util.numpy_support import vtk_to_numpy
@@ -5,6 +8,9 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
 from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
 import numbart
+from numbart.storage.labels import Labels
+from numbart.storage.layout import Entry
+from numbart.storage.xdmf import Index
 
 
 @pytest.mark.parametrize("dimension, axes, cell_types", [(1, [2], {3, 4}), (2, [0, 2], {5}), (3, [0, 1, 2], {10})])
@@ -30,3 +36,15 @@ def test_vtk_reads_every_field_at_every_time_upright(wetting, out, dimension, ax
         for name, field in {"head": result.head, "theta": result.theta, **result.concentration}.items():
             np.testing.assert_array_equal(vtk_to_numpy(grid.GetPointData().GetArray(name)), field[k])
         np.testing.assert_array_equal(vtk_to_numpy(grid.GetCellData().GetArray("flux"))[:, axes], result.flux[k])
+
+
+def test_the_index_stays_well_formed_when_the_disk_fills(tmp_path):
+    index = Index(tmp_path, Labels("", "", "", 1, False, [], ["time"], ["time"]), 3, 2, [(Entry(0, True), 0.0)])
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(OSError, match=r"results\.xdmf"):
+        try:
+            resource.setrlimit(resource.RLIMIT_FSIZE, ((tmp_path / "results.xdmf").stat().st_size + 50, usual[1]))
+            index.add(Entry(5, True), 1.0)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert [time.get("Value") for time in ElementTree.parse(tmp_path / "results.xdmf").iter("Time")] == ["0.0"]

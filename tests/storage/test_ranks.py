@@ -42,8 +42,8 @@ Simulation.advance = trapped
 """
 
 
-def launch(ranks, script, *arguments):
-    words = ["mpiexec", "-n", str(ranks), sys.executable, "-c", PRELUDE + script, *map(str, arguments)]
+def launch(ranks, script, *arguments, prelude=PRELUDE):
+    words = ["mpiexec", "-n", str(ranks), sys.executable, "-c", prelude + script, *map(str, arguments)]
     return subprocess.run(words, env=os.environ | LOCAL, capture_output=True, text=True, timeout=600)
 
 
@@ -83,6 +83,27 @@ def test_a_signal_to_one_rank_saves_and_stops_all(storm, serial, out, assert_sam
     assert done.returncode == 128 + signal.SIGTERM and done.stderr.count("Stopped by SIGTERM") == 1, done.stderr
     assert numbart.load(out).summary["status"] == "interrupted"
     assert_same(numbart.resume(out), serial, tolerance=1e-4)
+
+
+def test_a_signal_to_one_rank_before_the_run_begins_ends_all(storm, out):
+    trap = """
+from numbart.cli import commands
+run = commands.run
+def trapped(*arguments):
+    if world.rank == 1:
+        signal.raise_signal(signal.SIGTERM)
+    run(*arguments)
+commands.run = trapped
+"""
+    done = launch(2, trap + MAIN, "run", storm, "--output", out)
+    assert done.returncode == 128 + signal.SIGTERM and done.stderr.count("Stopped by SIGTERM") == 1, done.stderr
+
+
+@pytest.mark.parametrize("module", ["mpi4py.MPI", "petsc4py"])
+def test_without_the_extra_the_cure_is_told_once_and_nothing_runs(storm, out, module):
+    script = f"import sys\nsys.modules[{module!r}] = None\n{MAIN}"
+    done = launch(3, script, "run", storm, "--output", out, prelude="")
+    assert done.returncode == 2 and done.stderr.count("numbart[mpi]") == 1 and not out.exists(), done.stderr
 
 
 @pytest.mark.parametrize(
