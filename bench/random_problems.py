@@ -101,7 +101,7 @@ def random_problem(seed, **solver):
 
 
 def water_error(result):
-    """What the budget cannot account for, against the net flows."""
+    """What the budget cannot account for, against the net flow at each boundary, evaporation and uptake."""
     budget = result.budget
-    flows = [budget[key][-1] for key in budget if key.startswith("water_in:") or key == "root_uptake"]
+    flows = [budget[key][-1] for key in budget if key.startswith(("water_in:", "evaporation:", "root_uptake"))]
     return abs(budget["water_error"][-1]) / sum(map(abs, flows))

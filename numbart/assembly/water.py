@@ -34,6 +34,7 @@ from numbart.soils.response import (
 )
 
 BY_HEAD, BY_MISMATCH, BY_SOLUTE = range(3)
+LEAST_CAPACITY = 1e-16  # in the matrix only; keeps it regular in soil so dry that it neither stores nor conducts
 TIED, NEWTON, L_SCHEME, TIED_L_SCHEME = range(4)  # tied: (2) holds exactly at every iterate
 
 
@@ -149,8 +150,7 @@ def evaluate_soils(
             mass = point.pairs.mass[pair]
             gain += mass * soil.span * wetting(saturation, deficit, old.saturation[pair], old.deficit[pair])
             gain += mass * soil.storage * (max(head, 0.0) - max(old.head[node], 0.0)) + 0 * equilibrium  # keeps a NaN
-            # The floor keeps the matrix regular in soil so dry that it neither stores nor conducts.
-            capacity += mass * (theta_by_head + storing + 1e-100 / soil.scale)
+            capacity += mass * (theta_by_head + storing + LEAST_CAPACITY / soil.scale)
             exact = soil.kind == BUILT_IN and soil.entry == 0
             stored_noise += mass * ((min(saturation, deficit) if exact else 1.0) + abs(theta_by_p * p) + storing * abs(head))
             head_noise = max(head_noise, abs(stiffness * p) + (0.0 if exact else tau / dt))

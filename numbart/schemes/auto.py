@@ -4,7 +4,7 @@ A step has converged when, for the tolerance ε,
 
 - no node's residual exceeds ε times its volume and its flux;
 - the error in head, estimated from the last increment and the rate of convergence, is under ε (|Ψ| + scale);
-- the water that the step loses or invents is under ε / 10 of what crosses the boundary;
+- the water that the step loses or invents is under ε / 5 of what crosses the boundary;
 
 or when what is left is round-off. If Newton does not get there, it starts again after some L-scheme iterations. A
 fixed step, which may not be shortened, is then approached through the solutions of shorter ones.
@@ -16,7 +16,7 @@ from math import inf
 
 import numpy as np
 
-from numbart.assembly.water import TIED, TIED_L_SCHEME, Water
+from numbart.assembly.water import TIED, TIED_L_SCHEME
 from numbart.schemes.equations import Equations
 from numbart.schemes.floating import anchor
 from numbart.schemes.flow import Measure
@@ -25,6 +25,7 @@ from numbart.schemes.system import System
 from numbart.schemes.transport import solve_solutes
 
 STEADY = 1e-11  # a residual, against the node's flux, that is not worth an iteration
+PARTS = (1.0, 0.5, 0.25, 0.1)  # of a Newton step, to try in turn
 L_SHARES = (1.0, 0.3, 0.1, 0.03, 0.01, 0.003)  # of the soil's L, in the iterations that Newton falls back on
 
 
@@ -63,12 +64,14 @@ class Auto:
     def _solve_water(self, old: State, end: float) -> None:
         equations, before = self._equations, self._equations.iterations
         try:
+            if not self._fixed:  # a fixed step may be far longer than the last rate holds
+                self._flow.extrapolate(old)
             self._converge(self._coupling != "splitting")
         except StepFailure:
             equations.begin(old, end)
             try:
                 self._relax()
-                self._converge(self._coupling == "monolithic")
+                self._converge(self._coupling == "monolithic", damped=True)
             except StepFailure:
                 if not self._fixed:
                     raise
@@ -78,13 +81,13 @@ class Auto:
         unchanged = not self._water_iterations and not equations.coupled
         self._unmoved = unchanged and bool(self._domain.ranks.max(int(not all(map(np.array_equal, self._flow.water, old.water)))) == 0)
 
-    def _converge(self, monolithic: bool) -> None:
+    def _converge(self, monolithic: bool, damped: bool = False) -> None:
         equations = self._equations
         if monolithic or not equations.coupled:
-            self._newton(equations.system(True, equations.coupled))
+            self._newton(equations.system(True, equations.coupled), damped)
             return
         for _ in range(self._limit):
-            self._newton(equations.system(True))
+            self._newton(equations.system(True), damped)
             before = equations.c.copy()
             for index in equations.coupled:
                 equations.solutes[index].carry()
@@ -94,7 +97,7 @@ class Auto:
                 return
         raise StepFailure(f"flow and transport did not agree after {self._limit} rounds")
 
-    def _newton(self, system: System) -> None:
+    def _newton(self, system: System, damped: bool) -> None:
         equations, flow = self._equations, self._flow
         change, last_norm, rate = inf, inf, 1.0
         for iteration in range(self._limit + 1):
@@ -110,15 +113,36 @@ class Auto:
             if iteration < self._limit:
                 equations.count()
                 # No tighter than the nonlinearity rewards, or than the last iteration needs.
-                steps = system.solve(min(max(0.1 * rate**2, 0.1 / max(excess, 1), 1e-4), 0.03))
-                for solute, step in zip(system.solutes, steps[1:]):
-                    solute.move(step, positive=True)
-                change = flow.move_safely(steps[0], steps[system.acting] if system.acting else flow.no_change)
+                steps = system.solve(min(max(0.1 * rate**2, 0.03 / max(excess, 1), 1e-4), 0.03))
+                change = self._search(system, steps) if damped and not measure.switched else self._move(system, steps)
                 last_norm = measure.norm
         raise StepFailure(f"Newton's method did not converge in {self._limit} iteration{'s' * (self._limit > 1)}")
 
+    def _move(self, system: System, steps: np.ndarray) -> float:
+        for solute, step in zip(system.solutes, steps[1:]):
+            solute.move(step, positive=True)
+        return self._flow.move_safely(steps[0], steps[system.acting] if system.acting else self._flow.no_change)
+
+    def _search(self, system: System, steps: np.ndarray) -> float:
+        """Take the longest part of the step that lowers the residual. This breaks cycles between kinks."""
+        flow, saved, norm = self._flow, self._save(), self._flow.measure.norm
+        for part in PARTS:
+            change = self._move(system, part * steps) / part
+            if part == PARTS[-1] or flow.evaluate().norm < norm:
+                break
+            self._restore(saved)
+            flow.evaluate()
+        return change
+
+    def _save(self) -> list[np.ndarray]:
+        return [values.copy() for values in (*self._flow.water, self._equations.c)]
+
+    def _restore(self, saved: list[np.ndarray]) -> None:
+        for values, was in zip((*self._flow.water, self._equations.c), saved):
+            values[:] = was
+
     def _allowed_loss(self, measure: Measure) -> float:
-        return 0.1 * self._tolerance * measure.gross + measure.noise + 1e-300
+        return 0.2 * self._tolerance * measure.gross + measure.noise + 1e-300
 
     def _excess(self, measure: Measure, head_error: float) -> float:
         """How many times too large the error is."""
@@ -140,7 +164,7 @@ class Auto:
         equations, flow = self._equations, self._flow
         reached, stride, failures = 0.0, 0.25, 0
         while reached < 1:
-            saved = Water(*[values.copy() for values in flow.water]), equations.c.copy()
+            saved = self._save()
             share, before = min(reached + stride, 1.0), equations.iterations
             flow.set_step(share * dt)
             try:
@@ -149,7 +173,6 @@ class Auto:
                 failures, stride = failures + 1, min(stride, 1 - reached) / 4
                 if failures > self._limit or stride < 1e-4 * reached or stride < 1e-12:
                     raise
-                for values, was in zip((*flow.water, equations.c), (*saved[0], saved[1])):
-                    values[:] = was
+                self._restore(saved)
             else:
                 reached, stride = share, stride * (2 if equations.iterations - before < self._limit / 2 else 1)

@@ -15,7 +15,7 @@ from numbart.assembly.roots import Uptake
 from numbart.assembly.surface import Crossing, add_boundary_slopes, cross_boundary, hold_heads
 from numbart.assembly.water import BY_HEAD, BY_SOLUTE, TIED, Balance, Point, Slopes, Water, evaluate_soils
 from numbart.schemes.state import State, StepFailure
-from numbart.schemes.updates import move_plainly, move_safely
+from numbart.schemes.updates import extrapolate, move_plainly, move_safely
 
 NO_L = (0.0, 0.0, -1.0)
 
@@ -71,6 +71,9 @@ class FlowEquation:
         self.lifting = bool(self.domain.ranks.max(int(self.lift.any())))
         if self.roots:
             self.roots.read(end, float(self.domain.forcing.transpiration[0]))
+
+    def extrapolate(self, old: State) -> None:
+        self.domain.threads.run(extrapolate, self.point, old.saturation_rate)
 
     def set_step(self, dt: float) -> None:
         self.dt = self.point.step[0] = dt

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from numbart.assembly.water import BY_HEAD, BY_MISMATCH, BY_SOLUTE, Balance, Point, Slopes, visit
+from numbart.assembly.water import BY_HEAD, BY_MISMATCH, BY_SOLUTE, LEAST_CAPACITY, Balance, Point, Slopes, visit
 from numbart.runtime.intrinsics import stack
 from numbart.runtime.jit import inline, kernel, subroutine
 from numbart.runtime.threads import share
@@ -23,6 +23,7 @@ from numbart.soils.response import CAPILLARY_PRESSURE, ROOM, follow, invert, pro
 
 MOST_WETTING = 0.2  # in S, per iteration
 MOST_DRYING = 0.3  # in u
+DUST = 1e-7  # a saturation below which the head says less and less about the water
 OUTFLOW_SHARE = 0.1  # of the conductance; less than all, since a node's neighbours tend to move with it
 
 
@@ -51,6 +52,21 @@ def move_plainly(part: int, parts: int, point: Point, slopes: Slopes, head: np.n
             new.p[pair], pair = p, point.pairs.next[pair]
 
 
+@kernel
+def extrapolate(part: int, parts: int, point: Point, rate: np.ndarray) -> None:
+    """A first guess: where one soil is far enough from saturation, let S go on at the last step's rate."""
+    new, here, out = point.new, stack(ROOM), stack(ROOM)
+    first, last = share(part, parts, len(new.head))
+    for node in range(first, last):
+        saturation, deficit, change = new.saturation[node], new.deficit[node], rate[node] * point.step[0]
+        if new.mode[node] <= 0 and point.pairs.next[node] < 0 and abs(change) > 1e-7 * saturation and deficit > 1e-4:
+            soil = visit(point, node, node, here)
+            target = saturation + min(max(change, -0.5 * saturation), 0.75 * deficit)
+            p = invert(soil, (1.0, 0.0), target, new.p[node], 1e-2, here, out)
+            if p == p:
+                new.p[node], new.head[node] = p, probe(soil, p, here, out)[2]
+
+
 @inline
 def _near_saturation(soil: Any, p: float, step: float) -> float:
     depth, q = (soil.entry - p) / soil.scale, soil.exponent
@@ -76,7 +92,7 @@ def _guarded(soil: Any, p: float, step: float, ratio: float, here: Any, out: Any
         target = saturation + ratio * head + (slope + ratio * stiffness) * step
         new = invert(soil, (1.0, ratio), target, p, 1e-3 * min(step / -p, 1.0), here, out)
     else:
-        new = max(p + step, 10 * p)
+        new = max(p + step, 10 * p - MOST_DRYING * soil.scale)
     new_saturation, _, new_head, _ = probe(soil, new, here, out)
     if new_saturation > saturation + MOST_WETTING and p < soil.inflection:
         target = saturation + MOST_WETTING
@@ -100,23 +116,27 @@ def move_safely(part: int, parts: int, point: Point, slopes: Slopes, balance: Ba
         if new.mode[node] > 0:
             continue
         start, pair, lead, lead_p, lead_head, scale = new.head[node], np.int64(node), np.int64(node), np.nan, inf, inf
+        wettest = 0.0
         while pair >= 0:
             soil, p = visit(point, node, pair, here), new.p[pair]
             step = _increment(slopes, pair, node, head, c)
             wetting = slopes.theta[BY_HEAD, pair] * step / slopes.p[BY_HEAD, pair]
             small = abs(step) <= 0.05 * abs(p - soil.entry) and abs(wetting) <= 0.1 * soil.span * new.saturation[pair]
             if not (small or min(p, p + step) >= soil.entry) or (soil.kind == CAPILLARY_PRESSURE and p < -0.9 * soil.scale):
-                ratio = OUTFLOW_SHARE * balance.conductance[node] / (pairs.mass[pair] * soil.span) + 1e-100 / soil.scale
+                others = max(balance.capacity[node] / pairs.mass[pair] - slopes.theta[BY_HEAD, pair], LEAST_CAPACITY / soil.scale)
+                ratio = (OUTFLOW_SHARE * balance.conductance[node] / pairs.mass[pair] + others) / soil.span
                 p, moved = _guarded(soil, p, step, ratio, here, out)
+            elif abs(slopes.p[BY_HEAD, pair]) < 0.1:  # with a large τ / Δt, p has too few digits to give the head
+                p, moved = follow(soil, start + head[node], p + step, here, out), start + head[node]
             elif soil.kind == CAPILLARY_PRESSURE or soil.tau or soil.tau_value != 0 or soil.tension:
                 p, moved = p + step, probe(soil, p + step, here, out)[2]
             else:
                 p, moved = p + step, (p + step) * (soil.tension_value if p + step < 0 else 1.0)
             if abs(moved - start) < abs(lead_head - start):
                 lead, lead_p, lead_head = pair, p, moved
-            pair, scale = pairs.next[pair], min(scale, soil.scale)
+            scale, wettest, pair = min(scale, soil.scale), max(wettest, new.saturation[pair]), pairs.next[pair]
         new.head[node], new.p[lead] = lead_head, lead_p
-        largest = max(largest, abs(lead_head - start) / (abs(start) + scale))
+        largest = max(largest, abs(lead_head - start) / (abs(start) + scale) * min(wettest / DUST, 1.0))
         pair = np.int64(node) if pairs.next[node] >= 0 else -1
         while pair >= 0:
             if pair != lead:
