@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from numbart.linear.intrinsics import opaque, pointer, raw
+from numbart.linear.intrinsics import keep_rolled, pointer, raw
 from numbart.linear.team import meet
 from numbart.runtime.jit import inline, kernel, subroutine
 from numbart.runtime.threads import share
@@ -60,7 +60,8 @@ def _row_sum(indices: Any, values: Any, start: int, stop: int, x: Any) -> float:
     while k + 1 < stop:
         even += values[k] * x[indices[k]]
         odd += values[k + 1] * x[indices[k + 1]]
-        k = opaque(k + 2)
+        k += 2
+        keep_rolled()
     if k < stop:
         even += values[k] * x[indices[k]]
     return even + odd
@@ -82,9 +83,8 @@ def _sweep_forward(level: Any, part: int, b: Any) -> None:
 
 @subroutine
 def _restrict_residual(level: Any, part: int, coarse_size: int) -> None:
-    """The residual is scaled row by row to the matrix of the coarse levels, or a wetted node would overshoot."""
     rows, indices = pointer(level.rows, np.int32), pointer(level.indices, np.int32)
-    values, scale = pointer(level.values, np.float32), pointer(level.scale, np.float64)
+    values, diagonal = pointer(level.values, np.float32), pointer(level.diagonal, np.float64)
     indptr, targets = pointer(level.down_indptr, np.int32), pointer(level.down_indices, np.int32)
     weights, x = pointer(level.down_values, np.float32), pointer(level.x, np.float64)
     coarse = pointer(level.restricted + 8 * part * coarse_size, np.float64)
@@ -96,14 +96,15 @@ def _restrict_residual(level: Any, part: int, coarse_size: int) -> None:
         coarse[j] = 0.0
     shift, fine = span[0] - first, first + span[1] - span[0]
     for place in range(first, fine):
-        coarse[place + shift] = -scale[place] * _row_sum(indices, values, rows[4 * place + 2], rows[4 * place + 3], x)
+        coarse[place + shift] = -diagonal[place] * _row_sum(
+            indices, values, rows[4 * place + 2], rows[4 * place + 3], x
+        )
     for place in range(fine, last):
         if rows[4 * place + 2] < rows[4 * place + 3]:
-            residual = -scale[place] * _row_sum(indices, values, rows[4 * place + 2], rows[4 * place + 3], x)
-            k, stop = np.int64(indptr[place]), indptr[place + 1]
-            while k < stop:
+            residual = -diagonal[place] * _row_sum(indices, values, rows[4 * place + 2], rows[4 * place + 3], x)
+            for k in range(indptr[place], indptr[place + 1]):
                 coarse[targets[k]] += weights[k] * residual
-                k = opaque(k + 1)
+                keep_rolled()
 
 
 @subroutine
@@ -122,18 +123,23 @@ def _collect(above: Any, level: Any, part: int) -> None:
 
 @subroutine
 def _interpolate(level: Any, part: int, coarse: Any) -> None:
+    """The gain treats the change of K since the coarse levels were built as a scaling of the columns.
+
+    Without it, the correction would overshoot by that factor wherever a front has passed.
+    """
     indptr, indices = pointer(level.up_indptr, np.int32), pointer(level.up_indices, np.int32)
     values, rows = pointer(level.up_values, np.float32), pointer(level.rows, np.int32)
     shared, needed = pointer(level.shared, np.uint8), pointer(level.needed, np.uint8)
+    gain = pointer(level.gain, np.float32)
     x, size, span = pointer(level.x, np.float64), level.size, pointer(level.spans + 32 * part, np.int64)
     first, last = share(part, level.parts, size)
     shift, fine = span[0] - first, first + span[1] - span[0]
     for place in range(first, last):
         i = rows[4 * place]
         if place < fine:
-            x[i] += coarse[place + shift]
+            x[i] += gain[place] * coarse[place + shift]
         elif needed[place] or shared[i]:
-            x[i] += _row_sum(indices, values, indptr[place], indptr[place + 1], coarse)
+            x[i] += gain[place] * _row_sum(indices, values, indptr[place], indptr[place + 1], coarse)
         if shared[i]:
             x[size + i] = x[i]
 

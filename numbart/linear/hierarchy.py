@@ -42,15 +42,14 @@ class Hierarchy:
             if depth and size <= DENSE_SIZE:
                 self._point(depth, dense=_invert(matrix), x=np.empty(size))
                 break
-            coarse, centres = np.zeros(size, bool), matrix.values.take(diagonal)
+            coarse = np.zeros(size, bool)
             if coarsening and depth < MOST_LEVELS - 1:
-                coarse, up, down = coarsening(matrix, centres, team.threads)
+                coarse, up, down = coarsening(matrix, matrix.values.take(diagonal), team.threads)
             rows, spans = self._add_smoother(depth, matrix, diagonal, coarse)
-            count = np.count_nonzero(coarse)
+            count = int(np.count_nonzero(coarse))
             if not 0 < count < 0.9 * size:
                 break
             self._add_transfers(depth, up, down, rows, spans)
-            self._point(depth, scale=centres.take(rows[:, 0]))
             matrix = triple_product(transpose(down, count), matrix, up, team.threads)
             diagonal = matrix.indptr[:-1]
         self._levels = self._levels[: len(self.sizes)]
@@ -69,6 +68,7 @@ class Hierarchy:
         rows, turn, spans = np.empty((size, 4), np.int32), np.empty(size, np.int32), np.zeros((parts, 4), np.int64)
         order_nodes(coarse, rows, turn, spans)
         self._point(depth, rows=rows, turn=turn, spans=spans, inverse=np.empty(size))
+        self._point(depth, diagonal=np.empty(size), original=np.zeros(size), gain=np.empty(size, np.float32))
         self._point(depth, shared=np.zeros(size, np.uint8), needed=np.zeros(size, np.uint8))
         self._point(depth, indices=np.empty_like(matrix.indices), values=np.empty(len(matrix.values), np.float32))
         self._point(depth, x=np.zeros(size if parts == 1 else 2 * size))

@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+intrinsic: Any = extending.intrinsic  # its annotations count the typing context as an argument of the call
 
 
 @intrinsic
@@ -34,13 +35,13 @@ def pointer(_: Any, address: Any, kind: Any) -> Any:
 
 
 @intrinsic
-def opaque(_: Any, number: Any) -> Any:
-    """The same integer, hidden from the optimiser: a loop that counts with it is neither unrolled nor vectorised."""
+def keep_rolled(_: Any) -> Any:
+    """Stop the compiler from unrolling or vectorising the loop around it, which only slows one over a sparse row."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.asm(ir.FunctionType(values[0].type, [values[0].type]), "", "=r,0", values, side_effect=False)
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True).attributes.add("convergent")
 
-    return types.int64(types.int64), generate
+    return types.void(), generate
 
 
 @intrinsic

@@ -31,10 +31,19 @@ class Rung(NamedTuple):
 
 
 SWEEPS = Rung("sweeps", 28, 4, math.nan)  # its limit follows from the tolerance
-CLASSICAL = Rung("classical", 14, 8, 60)
+CLASSICAL = Rung("classical", 18, 8, 60)
 AIR = Rung("air", 60, 10, 100)
 INCOMPLETE = Rung("incomplete", 200, 24, 400)
 DIRECT = Rung("direct", 0, 4, 10)
+
+
+def ladder(kinds: Sequence[str], nodes: int, dimension: int) -> list[Rung]:
+    """The rungs for a system with these fields."""
+    rungs = [CLASSICAL, AIR, DIRECT if nodes * len(kinds) <= LARGEST_LU[dimension] else INCOMPLETE]
+    if "transport" not in kinds:
+        return rungs
+    # Beside the flow's multigrid, a sweep more for a solute costs a cycle too.
+    return [SWEEPS._replace(cost=4) if "flow" in kinds else SWEEPS, *rungs]
 
 
 class System(NamedTuple):
@@ -102,13 +111,13 @@ class IterativeSolver(ABC):
                 return
         self._require_finite(sum(block.sum() for block in system.blocks.values()))
         self._wear = None
-        if wear and self._rungs[start] is SWEEPS:  # they do not age, so new ones would do no better
+        if wear and self._rungs[start].name == SWEEPS.name:  # they do not age, so new ones would do no better
             start += 1
         elif start and self._builds >= self._wait:
             start, self._builds, self._wait = 0, 0, min(2 * self._wait, LONGEST_WAIT)
 
         for at, rung in enumerate(self._rungs[start:], start):
-            wear = Wear(rung.cost, SWEEP_RATE) if rung is SWEEPS else None
+            wear = Wear(rung.cost, SWEEP_RATE) if rung.name == SWEEPS.name else None
             outcome = self._attempt(
                 system, rung._replace(limit=wear.allowance(system.tolerance)) if wear else rung, True
             )

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from numbart.linear.accuracy import acceptable
-from numbart.linear.intrinsics import add_freely, opaque, pointer, raw
+from numbart.linear.intrinsics import add_freely, keep_rolled, pointer, raw
 from numbart.linear.progress import Outcome, still_needed
 from numbart.linear.team import Team, meet
 from numbart.runtime.jit import inline, kernel, subroutine
@@ -248,7 +248,8 @@ def _multiply(
                 while k + 1 < stop:
                     a, b = values[k] * vector[columns[k]], values[k + 1] * vector[columns[k + 1]]
                     total, size = total + (a + b), size + (abs(a) + abs(b))
-                    k = opaque(k + 2)
+                    k += 2
+                    keep_rolled()
                 if k < stop:
                     a = values[k] * vector[columns[k]]
                     total, size = total + a, size + abs(a)

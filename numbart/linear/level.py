@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from numbart.linear.intrinsics import opaque, pointer, raw
+from numbart.linear.intrinsics import keep_rolled, pointer, raw
 from numbart.linear.sparse import Sparse
 from numbart.runtime.jit import inline, kernel
 from numbart.runtime.threads import share
 
 NEGLIGIBLE = 0.01  # of the sum of a row's other entries; the smoother adds a smaller one to its neighbour
+LARGEST_GAIN = 4.0  # a diagonal that fell further has more likely lost its storage than its conductivity
 
 _FIELDS = (
     "size",
@@ -23,7 +24,9 @@ _FIELDS = (
     "turn",  # by node: its place
     "rows",  # by place: the node, and where its entries start, pass the diagonal and stop
     "inverse",  # by place: 1 / diagonal
-    "scale",  # by place: the diagonal when the next level was built
+    "diagonal",  # by place
+    "original",  # by place: the diagonal when the level was built, or 0 until then
+    "gain",  # by place: that over the present one
     "indices",  # a node of another thread has `size` added, which leads to a copy of its value
     "values",  # divided by the diagonal
     "shared",  # by node: whether another thread reads it
@@ -62,16 +65,18 @@ def load_smoother(part: int, parts: int, levels: np.ndarray, depth: int, matrix:
     shared, needed = pointer(level.shared, np.uint8), pointer(level.needed, np.uint8)
     columns, kept = pointer(level.indices, np.int32), pointer(level.values, np.float32)
     inverse, size = pointer(level.inverse, np.float64), level.size
+    present, original = pointer(level.diagonal, np.float64), pointer(level.original, np.float64)
+    gain = pointer(level.gain, np.float32)
     for piece in range(part, level.parts, parts):
         first, last = share(piece, level.parts, size)
         end = np.int64(indptr[first])
         for place in range(first, last):
             i = rows[4 * place]
-            start, stop, centre = np.int64(indptr[i]), np.int64(indptr[i + 1]), centres[i]
-            total, k = 0.0, start
-            while k < stop:
+            start, stop, centre = indptr[i], indptr[i + 1], centres[i]
+            total = 0.0
+            for k in range(start, stop):
                 total += abs(values[k])
-                k = opaque(k + 1)
+                keep_rolled()
             factor = 1.0 / values[centre] if abs(values[centre]) > 1e-300 else 0.0
             others = min((total - abs(values[centre])) * abs(factor), 1.0)
             begin, carried = end, 0.0
@@ -96,13 +101,16 @@ def load_smoother(part: int, parts: int, levels: np.ndarray, depth: int, matrix:
                     columns[end], kept[end] = j, value
                     end += 1
             rows[4 * place + 1], rows[4 * place + 2] = begin, end
-            while later < spare:
-                later = opaque(later + 1)
-                columns[end], kept[end] = columns[later], kept[later]
+            for k in range(later + 1, spare + 1):
+                columns[end], kept[end] = columns[k], kept[k]
                 end += 1
+                keep_rolled()
             if end > begin:
                 kept[end - 1] += _rounded(carried, others)
-            rows[4 * place + 3], inverse[place] = end, factor
+            rows[4 * place + 3], inverse[place], present[place] = end, factor, values[centre]
+            if original[place] == 0.0:
+                original[place] = values[centre]
+            gain[place] = min(abs(original[place] * factor), LARGEST_GAIN)
 
 
 @kernel
@@ -143,5 +151,6 @@ def load_transfer(
                 indices[end], values[end] = columns[k], value
                 low, high = min(low, columns[k]), max(high, columns[k] + 1)
                 end += 1
+                keep_rolled()
             indptr[place + 1] = end
         spans[part, 2], spans[part, 3] = low, high

@@ -9,17 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from numbart.linear.direct import DirectSolver
-from numbart.linear.iterative import (
-    AIR,
-    CLASSICAL,
-    DIRECT,
-    INCOMPLETE,
-    LARGEST_LU,
-    SWEEPS,
-    IterativeSolver,
-    Rung,
-    System,
-)
+from numbart.linear.iterative import CLASSICAL, DIRECT, SWEEPS, IterativeSolver, Rung, System, ladder
 from numbart.linear.krylov import Krylov
 from numbart.linear.preconditioners import BlockGaussSeidel
 from numbart.linear.progress import Outcome
@@ -34,17 +24,17 @@ if TYPE_CHECKING:
 
 class MultigridSolver(IterativeSolver):
     def __init__(self, pattern: Pattern, points: np.ndarray, kinds: Sequence[str], threads: Threads) -> None:
-        small = len(kinds) * len(pattern.diagonal) <= LARGEST_LU[points.shape[1]]
-        first = [SWEEPS] if "transport" in kinds else []
-        super().__init__([*first, CLASSICAL, AIR, DIRECT if small else INCOMPLETE], Ranks())
+        super().__init__(ladder(kinds, len(pattern.diagonal), points.shape[1]), Ranks())
         self._pattern, self._kinds, self._team = pattern, kinds, Team(threads)
         self._direct = DirectSolver(pattern, points, len(kinds))
         self._krylov = Krylov(pattern, len(kinds), self._team)
 
     def _attempt(self, system: System, rung: Rung, fresh: bool) -> Outcome:
         if fresh:
-            # Sweeps would leave smooth errors in the head, which a loose tolerance on the residual does not see.
-            names = [CLASSICAL.name if (rung.name, kind) == ("sweeps", "flow") else rung.name for kind in self._kinds]
+            # Sweeps would leave smooth errors in the head, which a loose tolerance does not see.
+            names = [
+                CLASSICAL.name if (rung.name, kind) == (SWEEPS.name, "flow") else rung.name for kind in self._kinds
+            ]
             self._preconditioner = BlockGaussSeidel(self._pattern, names, self._team)
         try:
             if rung is DIRECT:

@@ -11,17 +11,7 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.linear.accuracy import acceptable
-from numbart.linear.iterative import (
-    AIR,
-    CLASSICAL,
-    DIRECT,
-    INCOMPLETE,
-    LARGEST_LU,
-    SWEEPS,
-    IterativeSolver,
-    Rung,
-    System,
-)
+from numbart.linear.iterative import AIR, DIRECT, INCOMPLETE, SWEEPS, IterativeSolver, Rung, System, ladder
 from numbart.linear.petsc_matrix import PetscMatrix
 from numbart.linear.petsc_options import defaults, options_for, start_petsc
 from numbart.linear.progress import Outcome, still_needed
@@ -41,8 +31,7 @@ class PetscSolver(IterativeSolver):
     def __init__(self, pattern: Pattern, part: Part, kinds: Sequence[str], method: str) -> None:
         self._petsc = start_petsc(part.ranks.comm)
         self._petsc.garbage_cleanup(part.ranks.comm)  # what earlier runs left can only be freed by all ranks at once
-        small = len(kinds) * part.ranks.sum(part.owned) <= LARGEST_LU[part.points.shape[1]]
-        rungs = [SWEEPS] * ("transport" in kinds) + [CLASSICAL, AIR, DIRECT if small else INCOMPLETE]
+        rungs = ladder(kinds, part.ranks.sum(part.owned), part.points.shape[1])
         if self._petsc.Options().hasName("pc_type"):
             rungs = [CHOSEN]
         elif method == "direct":

@@ -70,7 +70,7 @@ class Incomplete(Air):
         scaled = csr_array(self._scaled(matrix, diagonal)[0][::-1], shape=(matrix.size,) * 2).tocsc()
         scaled.eliminate_zeros()
         try:
-            self._factors = spilu(scaled, drop_tol=1e-3, fill_factor=5, permc_spec="NATURAL", diag_pivot_thresh=0.01)
+            self._factors = spilu(scaled, drop_tol=1e-2, fill_factor=10, permc_spec="NATURAL", diag_pivot_thresh=0.0)
         except (RuntimeError, MemoryError):
             raise LinearFailure("the linear system has no incomplete LU factors") from None
 

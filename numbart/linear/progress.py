@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+BEST_RATE = 1.1  # digits per iteration; a first solve that does better had an easy right-hand side
+
 
 class Outcome(NamedTuple):
     solved: bool
@@ -17,7 +19,7 @@ class Wear:
 
     def __init__(self, cost: float, rate: float) -> None:
         """`cost` is that of a rebuild in iterations, and `rate` the digits per iteration to expect from a new one."""
-        self._cost, self._rate = cost, max(rate, 0.02)
+        self._cost, self._rate = cost, min(max(rate, 0.02), BEST_RATE)
         self._wasted, self._solves = 0.0, 1
         self.worn_out = False
 

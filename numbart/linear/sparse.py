@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from numbart.linear.intrinsics import raw
+from numbart.linear.intrinsics import keep_rolled, raw
 from numbart.runtime.jit import kernel
 from numbart.runtime.threads import Threads, share
 
@@ -27,11 +27,11 @@ class Sparse(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Two sets of dense vectors for each thread to gather a sparse row in. Marks and sums start at zero."""
+    """Room for each thread to gather a sparse row in: two sets of marks, which start at zero, and the row."""
 
     marks: np.ndarray
-    lists: np.ndarray
-    sums: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
 
 
 def threads_for(size: int, threads: Threads) -> Threads:
@@ -39,7 +39,7 @@ def threads_for(size: int, threads: Threads) -> Threads:
 
 
 def build_rows(
-    fill: Callable[..., int], size: int, columns: int, room: int, threads: Threads, *arguments: Any, valued: bool = True
+    fill: Callable[..., int], size: int, columns: int, room: int, threads: Threads, *arguments: Any
 ) -> Sparse:
     """A matrix whose row lengths are not known beforehand, with `room` entries as a first guess.
 
@@ -48,9 +48,9 @@ def build_rows(
     """
     threads = threads_for(columns, threads)
     while True:
-        result = Sparse(np.zeros(size + 1, np.int32), np.empty(room, np.int32), np.empty(room * valued))
-        shape = (threads.count, 2, columns + 1)
-        scratch = Scratch(np.zeros(shape, np.int32), np.empty(shape, np.int32), np.zeros(shape))
+        result = Sparse(np.zeros(size + 1, np.int32), np.empty(room, np.int32), np.empty(room))
+        shape = (threads.count, columns)
+        scratch = Scratch(np.zeros((threads.count, 2, columns), np.int32), np.empty(shape, np.int32), np.empty(shape))
         ends = threads.run(fill, result, scratch, *arguments)
         if min(ends) >= 0:
             break
@@ -74,7 +74,7 @@ def transpose(matrix: Sparse, columns: int) -> Sparse:
 
 def triple_product(left: Sparse, middle: Sparse, right: Sparse, threads: Threads) -> Sparse:
     """The square matrix `left @ middle @ right`, with each row's diagonal entry first."""
-    room = min(3 * len(middle.values) + 1000, 2**30)
+    room = min(2 * len(middle.values) + threads.count * left.size, 2**30)
     return build_rows(_triple_product, left.size, middle.size, room, threads, left, middle, right)
 
 
@@ -93,6 +93,7 @@ def _transpose(matrix: Sparse, result: Sparse) -> None:
             rows[at] = i
             if matrix.values.size:
                 moved[at] = values[k]
+            keep_rolled()
 
 
 @kernel
@@ -105,43 +106,46 @@ def _triple_product(
     middle: Sparse,
     right: Sparse,
 ) -> int:
-    """A row of `left @ middle` is summed in a dense vector and multiplied at once, so that product is never stored."""
-    marks, lists, sums = scratch
-    fine_mark, fine_list, fine_sum = raw(marks[part, 0]), raw(lists[part, 0]), raw(sums[part, 0])
-    mark, listed, total = raw(marks[part, 1]), raw(lists[part, 1]), raw(sums[part, 1])
+    """A row of `left @ middle` is summed and multiplied at once, so that product is never stored.
+
+    A column's mark says where its entry is, counted over all rows so far: one from an earlier row is then too low.
+    """
+    fine_mark, mark = raw(scratch.marks[part, 0]), raw(scratch.marks[part, 1])
+    fine_columns, fine_values = raw(scratch.columns[part]), raw(scratch.values[part])
     l_indptr, l_indices, l_values = raw(left.indptr), raw(left.indices), raw(left.values)
     m_indptr, m_indices, m_values = raw(middle.indptr), raw(middle.indices), raw(middle.values)
     r_indptr, r_indices, r_values = raw(right.indptr), raw(right.indices), raw(right.values)
-    indices, values = raw(result.indices), raw(result.values)
+    indices, values, size = raw(result.indices), raw(result.values), left.indptr.size - 1
     end, limit = share(part, parts, result.values.size)
-    first, last = share(part, parts, left.indptr.size - 1)
+    first, last = share(part, parts, size)
+    passed = 1
     for row in range(first, last):
-        stamp = np.int32(row + 1)
-        fine_count = 0
+        if end + size > limit:
+            return -1
+        count = 0
         for a in range(l_indptr[row], l_indptr[row + 1]):
             i, factor = l_indices[a], l_values[a]
             for b in range(m_indptr[i], m_indptr[i + 1]):
-                j = m_indices[b]
-                fine_list[fine_count] = j  # kept only if new: a branch here would be mispredicted half the time
-                fine_count += fine_mark[j] != stamp
-                fine_mark[j] = stamp
-                fine_sum[j] += factor * m_values[b]
-        listed[0], mark[row], count = row, stamp, 1
-        for a in range(fine_count):
-            i = fine_list[a]
-            factor, fine_sum[i] = fine_sum[i], 0.0
-            if factor != 0.0:
-                for b in range(r_indptr[i], r_indptr[i + 1]):
-                    j = r_indices[b]
-                    listed[count] = j
-                    count += mark[j] != stamp
-                    mark[j] = stamp
-                    total[j] += factor * r_values[b]
-        if end + count > limit:
-            return -1
+                j, value = m_indices[b], factor * m_values[b]
+                if fine_mark[j] >= passed:
+                    fine_values[fine_mark[j] - passed] += value
+                elif value != 0.0:
+                    fine_mark[j], fine_columns[count], fine_values[count] = passed + count, j, value
+                    count += 1
+                keep_rolled()
+        passed += count
+        start = end
+        mark[row], indices[end], values[end] = end + 1, row, 0.0
+        end += 1
         for a in range(count):
-            j = listed[a]
-            indices[end], values[end], total[j] = j, total[j], 0.0
-            end += 1
+            i, factor = fine_columns[a], fine_values[a]
+            for b in range(r_indptr[i], r_indptr[i + 1]):
+                j, value = r_indices[b], factor * r_values[b]
+                if mark[j] > start:
+                    values[mark[j] - 1] += value
+                else:
+                    mark[j], indices[end], values[end] = end + 1, j, value
+                    end += 1
+                keep_rolled()
         result.indptr[row + 1] = end
     return end

@@ -34,7 +34,7 @@ def meet(part: int, parts: int, gate: np.ndarray) -> None:
 
 
 class Team:
-    """`run(kernel, *arguments)` calls `kernel(part, parts, gate, *arguments)` on each thread, for the first's result."""
+    """`run(kernel, *arguments)` calls `kernel(part, parts, gate, *arguments)` on each thread. All return the same."""
 
     def __init__(self, threads: Threads) -> None:
         self.threads, self.count = threads, threads.count

@@ -1,4 +1,4 @@
-"""Checks that `test_petsc` runs under mpiexec: `python -m tests.linear.on_ranks NAME`. Rank 0 prints what NAME returns."""
+"""Checks for `test_petsc`: `mpiexec python -m tests.linear.on_ranks NAME` prints what NAME returns on rank 0."""
 
 import signal
 import sys
