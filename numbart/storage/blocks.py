@@ -21,10 +21,15 @@ class Numbering:
     def __init__(self, ids: np.ndarray, count: int) -> None:
         self.count = count
         self._ids, self._order = ids, np.argsort(ids, kind="stable")
+        self._in_order = bool((ids[1:] > ids[:-1]).all())
         self._cuts = np.searchsorted(ids, np.arange(0, count + BLOCK, BLOCK), sorter=self._order)
 
     def collect(self, values: np.ndarray, ranks: Ranks, table: np.ndarray | None = None) -> Iterator[np.ndarray]:
         """All of `values`, or `table[values]`, in blocks on rank 0. Other ranks run through it and get nothing."""
+        if ranks.size == 1 and self._in_order:
+            for start in range(0, self.count, BLOCK):
+                yield values[start : start + BLOCK] if table is None else table[values[start : start + BLOCK]]
+            return
         for start, stop, local, within in self._blocks():
             ours = values[local] if table is None else table[values[local]]
             shares = ranks.gather((within, ours))

@@ -1,9 +1,11 @@
 import csv
 import json
 import os
+import shutil
 import zlib
 
 import h5py
+import meshio
 import numpy as np
 import pytest
 from pytest import approx
@@ -123,6 +125,23 @@ def test_a_problem_with_functions_is_given_again_and_must_be_the_same(out, asser
     with pytest.raises(numbart.InputError, match="ks"):
         numbart.resume(out, problem(1, ks=2))
     assert_same(numbart.resume(out, problem(1)), numbart.solve(problem(1)))
+
+
+def test_the_folder_needs_none_of_the_files_that_the_case_named(wetting, tmp_path, out, assert_same):
+    inputs = tmp_path / "inputs"
+    numbart.run(wetting(2), inputs / "spin-up")
+    (inputs / "rain.csv").write_text("t,rain\n0,1\n0.3,0\n0.6,2\n0.9,1\n")
+    grid = numbart.load(inputs / "spin-up")
+    meshio.write_points_cells(inputs / "mesh.vtu", np.insert(grid.points, 2, 0, axis=1), [("triangle", grid.cells)])
+    rain = {"file": str(inputs / "rain.csv"), "time": "t", "column": "rain"}
+    case = wetting(2, mesh={"file": str(inputs / "mesh.vtu")}, boundary=[{"on": "top", "flux": rain}])
+    case["initial"] = {"result": str(inputs / "spin-up")}
+    whole = numbart.run(case)
+    numbart.run(case, out, settings={"time.end": 0.5})
+    shutil.rmtree(inputs)
+    with pytest.raises(numbart.InputError, match="rain"):
+        numbart.resume(out, settings={"time.end": 2})  # past the table's end
+    assert_same(numbart.resume(out, settings={"time.end": 1}), whole)
 
 
 def test_a_new_case_starts_where_an_earlier_one_ended(wetting, out):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import numbart
+from numbart.readers.case import read_case
 
 # Sends the process a signal in place of the n-th call of a function of `os`.
 AT_CALL = """
@@ -75,8 +76,6 @@ def test_ctrl_c_in_python_abandons_the_step_saves_and_raises(wetting, out, asser
             pressed.append(signal.raise_signal(signal.SIGINT))
         return np.ones(len(points))
 
-    from numbart.readers.case import read_case
-
     problem = read_case(wetting(boundary=[{"on": "top", "flux": flux}]))
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
@@ -91,15 +90,16 @@ def test_ctrl_c_in_python_abandons_the_step_saves_and_raises(wetting, out, asser
 
 
 def test_a_failed_write_exits_1_and_harms_nothing(storm, whole_storm, out, command, assert_same):
-    first = numbart.run(storm, out, settings={"time.end": 0.5})
+    command("run", storm, "--output", out, trap=at_call("fsync", 30, signal.SIGTERM))
+    first = numbart.load(out)
     size = (out / "checkpoints/000000000-output.h5").stat().st_size
     limit = f"resource.setrlimit(resource.RLIMIT_FSIZE, ({size // 2}, {size // 2}))"
     for count in (6, 8):  # the disk fills up before the rows are written, and before the checkpoint is
         trap = "import resource\n" + at_call("fsync", count, number=0, harm=limit)
-        done = command("resume", out, "--set", "time.end=2", "--quiet", trap=trap)
+        done = command("resume", out, "--quiet", trap=trap)
         assert done.returncode == 1 and done.stderr.startswith(f"error: {out}") and done.stderr.count("\n") == 1
         result = numbart.load(out)
         assert result.summary["status"] == "failed" and not list(out.rglob("*.partial"))
-        np.testing.assert_array_equal(result.theta[1], first.theta[-1])
+        np.testing.assert_array_equal(result.budget["water"][: len(first.budget["water"])], first.budget["water"])
         ElementTree.parse(out / "results.xdmf")
-    assert_same(numbart.resume(out), whole_storm, tolerance=1e-6)
+    assert_same(numbart.resume(out), whole_storm)
