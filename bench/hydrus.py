@@ -1,6 +1,6 @@
 """Run HYDRUS-1D projects with numbart, and print both programs' totals side by side as a Markdown table.
 
-    python bench/hydrus.py FOLDER [--refine 4] [--only NAME] [--all-times]
+    python bench/hydrus.py FOLDER [--refine 4] [--tabulated] [--only NAME] [--all-times]
 
 FOLDER holds one project per subfolder, with the outputs that HYDRUS wrote.
 """
@@ -10,14 +10,19 @@ from __future__ import annotations
 import argparse
 import re
 import tempfile
+import tomllib
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import numbart
 from numbart.readers.case import read_case
 from numbart.readers.hydrus.convert import import_hydrus
+from numbart.readers.hydrus.project import Project
 from numbart.readers.hydrus.records import leading_values
+from numbart.simulation.accuracy import TOLERANCE
 
 # A budget column: HYDRUS's name for it, and the sign that turns "upward" into "into the soil".
 TOTALS = {
@@ -56,23 +61,47 @@ def hydrus_history(project: Path) -> History:
     return {column: values for column, values in history.items() if any(values.values())}
 
 
-def run(case: Path, refine: int) -> numbart.Result:
-    """With `refine`, each cell is cut in that many, and the steps' tolerance is 1e-3 over its square."""
-    if refine == 1:
-        return numbart.run(case)
+def refined(case: Path, factor: int) -> dict[str, Any]:
+    """Settings that cut each cell in `factor` parts, and divide the steps' tolerance by its square."""
     z = np.sort(read_case(case).mesh.points[:, 0])
-    finer = np.interp(np.arange(refine * (len(z) - 1) + 1) / refine, np.arange(len(z)), z)
-    return numbart.run(case, settings={"mesh": {"z": finer}, "time.tolerance": 1e-3 / refine**2})
+    finer = np.interp(np.arange(factor * (len(z) - 1) + 1) / factor, np.arange(len(z)), z)
+    return {"mesh": {"z": finer}, "time.tolerance": TOLERANCE / factor**2}
 
 
-def compare(project: Path, refinements: list[int], all_times: bool) -> list[list[str]]:
+def tabulated(case: Path, folder: Path) -> dict[str, Any]:
+    """Settings that read each soil as HYDRUS does: linear in head between 100 points, from hTab1 to hTabN."""
+    lines, project, settings = lines_of(folder, "SELECTOR.IN"), Project(folder, []), {}
+    limits = next(after for line, after in pairwise(lines) if line.lower().split()[:1] in (["htab1"], ["ha"]))
+    heads = -np.geomspace(*sorted(np.abs(leading_values(limits)[:2])), 100)
+    heads = np.append(heads, heads[-1] * np.geomspace(1.1, 1e4, 100))  # Past its table, HYDRUS uses the formulas.
+
+    def broken_line(values: np.ndarray) -> str:
+        pieces = zip(np.diff(values) / np.diff(heads), heads, heads[1:])
+        return f"{values[-1]} + " + " + ".join(
+            f"{rise}*(min(max(head, {dry}), {wet}) - {dry})" for rise, wet, dry in pieces
+        )
+
+    for k, (soil, material) in enumerate(zip(tomllib.loads(case.read_text())["soil"], project.materials.values())):
+        kept = {
+            key: soil[key]
+            for key in ("name", "where", "theta_r", "theta_s", "bulk_density", "ks_factor")
+            if key in soil
+        }
+        curves = {"water_content": material.theta(heads), "conductivity": material.conductivity(heads)}
+        settings[f"soil.{k}"] = kept | {"model": "formula"} | {key: broken_line(curve) for key, curve in curves.items()}
+    return settings
+
+
+def compare(project: Path, arguments: argparse.Namespace) -> list[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         import_hydrus(project, case := Path(folder, "case.toml"))
-        results = [run(case, refine) for refine in refinements]
+        variants = [{}, *(refined(case, factor) for factor in arguments.refine)]
+        variants += [tabulated(case, project)] if arguments.tabulated else []
+        results = [numbart.run(case, settings=settings) for settings in variants]
     saved, rows = np.asarray(results[0].times), []
     for column, printed in hydrus_history(project).items():
         times = [time for time in printed if np.isclose(time, saved[1:]).any()]
-        for time in times[:: max(len(times) // 10, 1)] if all_times else times[-1:]:
+        for time in times[:: max(len(times) // 10, 1)] if arguments.all_times else times[-1:]:
             ours = [np.interp(time, result.budget["time"], result.budget[column]) for result in results]
             rows.append([project.name, f"`{column}`", f"{time:g}", *(f"{v:.4g}" for v in (printed[time], *ours))])
     return [rows[0], *([" ", *row[1:]] for row in rows[1:])] if rows else []
@@ -82,14 +111,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--refine", type=int, action="append", default=[], help="also run with cells this much finer")
+    parser.add_argument("--tabulated", action="store_true", help="also run with soils interpolated as in HYDRUS")
     parser.add_argument("--only", default="", help="only projects whose names hold this")
     parser.add_argument("--all-times", action="store_true", help="earlier print times too, and not just the last")
     arguments = parser.parse_args()
     header = ["project", "column", "time", "HYDRUS", "numbart", *(f"refined {k}×" for k in arguments.refine)]
+    header += ["tabulated soil"] * arguments.tabulated
     print(f"| {' | '.join(header)} |\n{'| --- ' * len(header)}|")
     for project in sorted(path for path in arguments.folder.iterdir() if path.is_dir() and arguments.only in path.name):
         try:
-            rows = compare(project, [1, *arguments.refine], arguments.all_times)
+            rows = compare(project, arguments)
         except (numbart.InputError, numbart.ConvergenceError) as error:
             rows = [[project.name, " ".join(str(error).replace(str(project), "it").split())]]
         for row in rows:

@@ -150,7 +150,10 @@ def _mesh(value: Any, folder: Path) -> Mesh:
     try:
         return Mesh.from_table(keys, folder)
     except InputError as error:
-        raise Mistakes(("", text) for text in re.split(r"(?:^|\n)mesh: ", str(error)) if text) from None
+        # Its messages begin with their own place, such as "mesh.cells: ", which becomes the key.
+        before, *parts = re.split(r"(?:^|\n)mesh(?:\.([\w.]+))?:? ", str(error))
+        found = [("", before), *((key or "", text) for key, text in zip(parts[::2], parts[1::2]))]
+        raise Mistakes((key, text) for key, text in found if text) from None
 
 
 def _soil(value: Any, units: Units | None) -> SoilTable:

@@ -166,7 +166,7 @@ def test_all_mistakes_are_reported_at_once_and_none_twice():
     assert keys == [
         "boundary.1.flux",
         "boundary.1.whre",
-        "mesh",
+        "mesh.cells",
         "soil.0",
         "soil.0.n",
         "soil.0.tau",

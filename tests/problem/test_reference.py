@@ -51,7 +51,7 @@ def test_the_page_lists_every_key_with_its_default(heading):
         if field.default_factory or field.default in (None, ())
         else field.default
         for key, field in kind.model_fields.items()
-        if key != "model" and key not in kind.__base__.model_fields
+        if key != "model" and key not in (Soil if kind in MODELS.values() else kind.__base__).model_fields
     }
     listed = {key: tomllib.loads(f"v = {text[1:-1]}")["v"] if "`" in text else text for key, text, _ in rows(heading)}
     assert listed == expected

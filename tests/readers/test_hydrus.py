@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+import numbart
 from numbart.errors import InputError
 from numbart.formulas.parse import parse
 from numbart.readers.case import read_case
@@ -266,6 +267,17 @@ def test_what_numbart_lacks_is_refused_by_name(load, tmp_path, feature, changes)
     with pytest.raises(InputError, match=feature):
         load(**changes)
     assert not (tmp_path / "case.toml").exists()
+
+
+def test_an_imported_chain_in_still_water_follows_batemans_solution(tmp_path):
+    chain = [{"Ks": 0.2, "L1": 0.1, "S1": 0.1, "L1p": 0.1, "S1p": 0.1}, {"L1": 0.05}]
+    files = project_files(on="", heads=[0, 10, 20, 30, 40], solutes=chain, ends="-1 0 0 0 0 0")
+    files["PROFILE.DAT"] = files["PROFILE.DAT"].replace(" 20 0 0", " 20 1 0")
+    imported(tmp_path, files)
+    budget = numbart.run(tmp_path / "case.toml", settings={"time.step": 0.01}).budget
+    start = 40 * (0.43 + 1.5 * 0.2)
+    assert budget["c1"][-1] == approx(start * np.exp(-2), rel=3e-3)
+    assert budget["c2"][-1] == approx(start * 0.1 / 0.15 * (np.exp(-0.5) - np.exp(-2)), rel=3e-3)
 
 
 def test_a_case_is_not_overwritten_unasked(load, tmp_path):
