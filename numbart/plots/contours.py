@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _TO_SCALE = (1 / 12, 5)  # outside these heights per width, a drawing to scale is too thin to read
 _SLACK = 1e-4  # of the colour scale: too little to see
+_ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0, "frameon": False}
 _HALO = [withStroke(linewidth=3, foreground="black")]
 
 
@@ -66,7 +67,8 @@ class Contours:
                     drawn.append(axes.tricontour(self._mesh, head, [0], colors="white", linewidths=1.4))
                     drawn[-1].set_path_effects(_HALO)
                     if axes is panels[0]:
-                        add_legend(axes, [Line2D([], [], color="white", path_effects=_HALO)], ["water table"], loc=3)
+                        line = Line2D([], [], color="white", path_effects=_HALO)
+                        add_legend(axes, [line], ["water table"], **_ABOVE)
                         drawn.append(axes.get_legend())
             place = f", on {self._section.place} {self._labels.length_unit}".rstrip() if self._section.place else ""
             figure.suptitle(time_label(self._result.times[index], self._labels) + place, fontsize=10)

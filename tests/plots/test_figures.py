@@ -57,7 +57,8 @@ def test_the_water_table_is_drawn_where_the_head_is_zero(tmp_path, dimension):
 @pytest.mark.parametrize("field", ["head", "theta", "salt"])
 def test_contours_fill_the_whole_section_even_where_a_field_is_flat(tmp_path, field):
     figure = solved(2).plot(field, time=0, output=tmp_path / "a.png")
-    pixels = np.asarray(Image.open(tmp_path / "a.png").convert("RGB"))
+    with Image.open(tmp_path / "a.png") as picture:
+        pixels = np.asarray(picture.convert("RGB"))
     left, bottom, right, top = (figure.axes[0].get_window_extent().extents * 150 / figure.dpi).astype(int)
     blank = (pixels[::-1][bottom:top, left:right] == 255).all(axis=2)
     assert blank.mean() < 0.02  # the water table is a white line

@@ -130,7 +130,7 @@ def test_a_problem_with_functions_is_given_again_and_must_be_the_same(out, asser
 def test_the_folder_needs_none_of_the_files_that_the_case_named(wetting, tmp_path, out, assert_same):
     inputs = tmp_path / "inputs"
     numbart.run(wetting(2), inputs / "spin-up")
-    (inputs / "rain.csv").write_text("t,rain\n0,1\n0.3,0\n0.6,2\n0.9,1\n")
+    (inputs / "rain.csv").write_text("t,rain\n0,0.1\n0.3,0\n0.6,0.2\n0.9,0.1\n")
     grid = numbart.load(inputs / "spin-up")
     meshio.write_points_cells(inputs / "mesh.vtu", np.insert(grid.points, 2, 0, axis=1), [("triangle", grid.cells)])
     rain = {"file": str(inputs / "rain.csv"), "time": "t", "column": "rain"}
