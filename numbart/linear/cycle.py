@@ -28,7 +28,7 @@ def v_cycle(part: int, parts: int, gate: np.ndarray, levels: np.ndarray, rhs: np
         if mine and level.dense:
             _solve_dense(level, b)
         elif mine:
-            _sweep_forward(level, part, b)
+            _sweep_from_zero(level, part, b)
         _meet(part, parts, gate, level)
         if depth < bottom:
             if mine:
@@ -42,8 +42,14 @@ def v_cycle(part: int, parts: int, gate: np.ndarray, levels: np.ndarray, rhs: np
             if mine:
                 _interpolate(level, part, pointer(levels[depth + 1].x, np.float64))
             _meet(part, parts, gate, level)
-        if mine and not level.dense:
-            _sweep_backward(level, part, b, raw(result) if depth == 0 else pointer(level.x, np.float64))
+        for sweep in range(0 if level.dense else 1 + 2 * level.extra):
+            if sweep and level.parts > 1:
+                meet(part, parts, gate)
+                if mine:
+                    _copy_shared(level, part)
+                meet(part, parts, gate)
+            if mine:
+                _sweep(level, part, sweep % 2 == 1, b, raw(result) if depth == 0 else pointer(level.x, np.float64))
 
 
 @inline
@@ -68,7 +74,7 @@ def _row_sum(indices: Any, values: Any, start: int, stop: int, x: Any) -> float:
 
 
 @subroutine
-def _sweep_forward(level: Any, part: int, b: Any) -> None:
+def _sweep_from_zero(level: Any, part: int, b: Any) -> None:
     rows, indices = pointer(level.rows, np.int32), pointer(level.indices, np.int32)
     values, inverse = pointer(level.values, np.float32), pointer(level.inverse, np.float64)
     x, shared, size = pointer(level.x, np.float64), pointer(level.shared, np.uint8), level.size
@@ -145,15 +151,26 @@ def _interpolate(level: Any, part: int, coarse: Any) -> None:
 
 
 @subroutine
-def _sweep_backward(level: Any, part: int, b: Any, result: Any) -> None:
+def _sweep(level: Any, part: int, forward: bool, b: Any, result: Any) -> None:
     rows, indices = pointer(level.rows, np.int32), pointer(level.indices, np.int32)
     values, inverse = pointer(level.values, np.float32), pointer(level.inverse, np.float64)
     x = pointer(level.x, np.float64)
     first, last = share(part, level.parts, level.size)
-    for place in range(last - 1, first - 1, -1):
+    start, step = (first, 1) if forward else (last - 1, -1)
+    for turn in range(last - first):
+        place = start + step * turn
         i = rows[4 * place]
         value = b[i] * inverse[place] - _row_sum(indices, values, rows[4 * place + 1], rows[4 * place + 3], x)
         x[i] = result[i] = value
+
+
+@inline
+def _copy_shared(level: Any, part: int) -> None:
+    x, shared, size = pointer(level.x, np.float64), pointer(level.shared, np.uint8), level.size
+    first, last = share(part, level.parts, size)
+    for i in range(first, last):
+        if shared[i]:
+            x[size + i] = x[i]
 
 
 @inline

@@ -58,6 +58,10 @@ class Hierarchy:
         """Smooth with this matrix from now on. The coarse levels stay."""
         self._team.threads.run(load_smoother, self._levels, 0, matrix, diagonal)
 
+    def repeat_sweeps(self, count: int) -> None:
+        """Make a cycle of a single level this many symmetric sweeps."""
+        self._levels[0]["extra"] = count - 1
+
     def apply(self, rhs: np.ndarray, result: np.ndarray) -> None:
         self._team.run(v_cycle, self._levels, rhs, result)
 

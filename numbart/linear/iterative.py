@@ -17,20 +17,20 @@ from numbart.linear.solver import Blocks, LinearFailure
 from numbart.runtime.ranks import Ranks
 
 LARGEST_LU = {1: math.inf, 2: 400_000, 3: 25_000}  # unknowns, by dimension, beyond which complete factors are too dear
-SWEEP_RATE = 0.4  # the digits that multigrid gains in the time of one sweep
 FIRST_WAIT, LONGEST_WAIT = 4, 64  # builds on a higher rung before the lower ones are tried again
 
 
 class Rung(NamedTuple):
-    """A kind of preconditioner. All three numbers count iterations."""
+    """A kind of preconditioner. `cost`, `patience` and `limit` count iterations."""
 
     name: str
     cost: float  # of a build; for sweeps, of the multigrid set-up that they avoid
     patience: int  # before its rate is judged
     limit: float  # it is given up if at that rate it needs more than this many more
+    rival: float = 0.0  # for sweeps: the digits that multigrid gains in the time of one iteration
 
 
-SWEEPS = Rung("sweeps", 28, 4, math.nan)  # its limit follows from the tolerance
+SWEEPS = Rung("sweeps", 18, 4, math.nan, 0.8)  # its limit follows from the tolerance
 CLASSICAL = Rung("classical", 18, 8, 60)
 AIR = Rung("air", 60, 10, 100)
 INCOMPLETE = Rung("incomplete", 200, 24, 400)
@@ -117,7 +117,7 @@ class IterativeSolver(ABC):
             start, self._builds, self._wait = 0, 0, min(2 * self._wait, LONGEST_WAIT)
 
         for at, rung in enumerate(self._rungs[start:], start):
-            wear = Wear(rung.cost, SWEEP_RATE) if rung.name == SWEEPS.name else None
+            wear = Wear(rung.cost, rung.rival) if rung.name == SWEEPS.name else None
             outcome = self._attempt(
                 system, rung._replace(limit=wear.allowance(system.tolerance)) if wear else rung, True
             )

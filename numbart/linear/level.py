@@ -19,6 +19,7 @@ LARGEST_GAIN = 4.0  # a diagonal that fell further has more likely lost its stor
 _FIELDS = (
     "size",
     "parts",  # threads that share the level
+    "extra",  # pairs of sweeps after the first, on a level that is alone
     # The rest are addresses, so that one build of a kernel serves any number of levels.
     "spans",  # by thread: its coarse nodes' range on the next level, and the range that it restricts to
     "turn",  # by node: its place

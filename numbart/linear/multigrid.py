@@ -12,7 +12,7 @@ from numbart.linear.direct import DirectSolver
 from numbart.linear.iterative import CLASSICAL, DIRECT, SWEEPS, IterativeSolver, Rung, System, ladder
 from numbart.linear.krylov import Krylov
 from numbart.linear.preconditioners import BlockGaussSeidel
-from numbart.linear.progress import Outcome
+from numbart.linear.progress import Outcome, digits
 from numbart.linear.solver import LinearFailure
 from numbart.linear.team import Team
 from numbart.runtime.ranks import Ranks
@@ -21,11 +21,15 @@ from numbart.runtime.threads import Threads
 if TYPE_CHECKING:
     from numbart.assembly.pattern import Pattern
 
+# A sweep costs less than the Krylov step around it, so an iteration has as many as gain this many digits.
+DIGITS, MOST_SWEEPS = 2.0, 4
+
 
 class MultigridSolver(IterativeSolver):
     def __init__(self, pattern: Pattern, points: np.ndarray, kinds: Sequence[str], threads: Threads) -> None:
         super().__init__(ladder(kinds, len(pattern.diagonal), points.shape[1]), Ranks())
         self._pattern, self._kinds, self._team = pattern, kinds, Team(threads)
+        self._sweeps = 2
         self._direct = DirectSolver(pattern, points, len(kinds))
         self._krylov = Krylov(pattern, len(kinds), self._team)
 
@@ -43,4 +47,12 @@ class MultigridSolver(IterativeSolver):
             self._preconditioner.update(system.guide)
         except LinearFailure:
             return Outcome(False, 1, math.inf)
-        return self._krylov.solve(system, self._preconditioner, rung.patience, rung.limit)
+        only_sweeps = rung.name == SWEEPS.name and "flow" not in self._kinds
+        guided = system.guide is not system.blocks  # then the guide's own error soon sets the rate
+        if only_sweeps:
+            self._preconditioner.repeat_sweeps(min(self._sweeps, 2) if guided else self._sweeps)
+        outcome = self._krylov.solve(system, self._preconditioner, rung.patience, rung.limit)
+        if only_sweeps and outcome.solved and not guided:
+            per_sweep = max(digits(outcome.residual), 1e-3) / (outcome.iterations * self._sweeps)
+            self._sweeps = min(math.ceil(DIGITS / per_sweep), MOST_SWEEPS)
+        return outcome

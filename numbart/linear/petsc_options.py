@@ -23,7 +23,7 @@ _BOOMERAMG = {
 _AIR = _BOOMERAMG | {
     "pc_hypre_boomeramg_coarsen_type": "Falgout",
     "pc_hypre_boomeramg_restriction_type": "1",
-    "pc_hypre_boomeramg_strong_thresholdR": "0.05",
+    "pc_hypre_boomeramg_strongthresholdR": "0.05",
     "pc_hypre_boomeramg_max_row_sum": "1",
 }
 _GAMG = {

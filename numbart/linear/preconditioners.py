@@ -105,6 +105,11 @@ class BlockGaussSeidel:
         self._lower = Operator.of(self._pattern, self._blocks)
         self._coupled = {f for f, _ in self._blocks}
 
+    def repeat_sweeps(self, count: int) -> None:
+        """Only for a system in which every field has `Sweeps`."""
+        for inverse in self._inverses:
+            inverse.hierarchy.repeat_sweeps(count)
+
     def __call__(self, rhs: np.ndarray, result: np.ndarray) -> None:
         for field, inverse in enumerate(self._inverses):
             rest = rhs[field]

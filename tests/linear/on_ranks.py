@@ -9,6 +9,7 @@ import pytest
 from mpi4py import MPI
 
 from numbart.errors import InputError
+from numbart.linear.iterative import AIR, INCOMPLETE
 from numbart.linear.solver import LinearFailure, make_solver
 from numbart.runtime.mpi import ranks_for
 from numbart.runtime.threads import Threads
@@ -67,6 +68,15 @@ def hard_systems():
             spread = Spread(domain, ["transport"])
             spread.solve(low, domain.rhs(), 1e-9)
             spread.solve(high, domain.rhs(), 1e-9, guide=low)
+
+
+def upper_rungs():
+    domain = Domain(40, 40, unstructured=True)
+    for rung in (AIR, INCOMPLETE):
+        for name in ("clay", "plume"):
+            blocks, spread = {(0, 0): HARD_SYSTEMS[name][1](domain)}, Spread(domain, ["flow"])
+            spread.solver._rungs = [rung]
+            spread.solve(blocks, domain.reachable_rhs(blocks), 1e-6)
 
 
 def failures():

@@ -126,6 +126,16 @@ def test_threads_give_the_same_bits_every_time_and_the_same_answer_as_one(square
     assert solvers[1].iterations <= 1.3 * solvers[0].iterations
 
 
+def test_repeated_sweeps_on_threads_give_the_same_bits_every_time(square):
+    blocks, rhs = {(0, 0): square.system(square.diffusion(), 2e4)}, square.rhs()
+    first, second = (square.solver("amg", ["transport"], 3) for _ in range(2))
+    for _ in range(2):
+        x = first.solve(blocks, rhs, 1e-10)
+        assert np.array_equal(x, second.solve(blocks, rhs, 1e-10))
+        assert square.residual(blocks, rhs, x) <= 1e-10
+    assert first.iterations <= 16
+
+
 def test_an_interrupted_thread_leaves_no_other_waiting():
     wait = numba.njit(nogil=True)(lambda part, parts, gate: meet(part, parts, gate))
 

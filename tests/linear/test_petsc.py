@@ -35,6 +35,10 @@ def test_true_residual_meets_the_tolerance(ranks):
     assert launch(ranks, "hard_systems") == "None"
 
 
+def test_upper_rungs_solve_advection_by_themselves():
+    assert launch(2, "upper_rungs") == "None"
+
+
 def test_hopeless_system_fails_on_every_rank_and_does_no_lasting_harm():
     assert launch(2, "failures") == "None"
 
