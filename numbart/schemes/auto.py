@@ -25,6 +25,7 @@ from numbart.schemes.system import System
 from numbart.schemes.transport import solve_solutes
 
 STEADY = 1e-11  # a residual, against the node's flux, that is not worth an iteration
+SOFTENINGS = (0.1, 0.02, 0.004, 0.0005)  # of the soil's scale of head
 PARTS = (1.0, 0.5, 0.25, 0.1)  # of a Newton step, to try in turn
 L_SHARES = (1.0, 0.3, 0.1, 0.03, 0.01, 0.003)  # of the soil's L, in the iterations that Newton falls back on
 
@@ -39,6 +40,8 @@ class Auto:
         self._coupling = problem.solver.coupling
         self._water_iterations = 0
         self._steady = False
+        steep = bool((self._domain.soils["exponent"] < 1).any())
+        self._attempts = [self._directly, *[self._softly] * steep, self._damped, *[self._approach] * self._fixed]
 
     def solve(self, old: State, end: float, data_changed: bool) -> None:
         equations, flow = self._equations, self._flow
@@ -63,23 +66,41 @@ class Auto:
 
     def _solve_water(self, old: State, end: float) -> None:
         equations, before = self._equations, self._equations.iterations
-        try:
-            if not self._fixed:  # a fixed step may be far longer than the last rate holds
-                self._flow.extrapolate(old)
-            self._converge(self._coupling != "splitting")
-        except StepFailure:
-            equations.begin(old, end)
+        for attempt in self._attempts:
             try:
-                self._relax()
-                self._converge(self._coupling == "monolithic", damped=True)
+                attempt(old)
+                break
             except StepFailure:
-                if not self._fixed:
+                if attempt == self._attempts[-1]:
                     raise
                 equations.begin(old, end)
-                self._approach(end - old.time)
         self._water_iterations = equations.iterations - before
         unchanged = not self._water_iterations and not equations.coupled
         self._unmoved = unchanged and bool(self._domain.ranks.max(int(not all(map(np.array_equal, self._flow.water, old.water)))) == 0)
+
+    def _directly(self, old: State) -> None:
+        if not self._fixed:  # a fixed step may be far longer than the last rate holds
+            self._flow.extrapolate(old)
+        self._converge(self._coupling != "splitting")
+
+    def _softly(self, old: State) -> None:
+        """Just below saturation a clay's head no longer answers to anything, and Newton finds the edge of a saturated
+        zone only node by node. An added suction that grows as K falls ties them together; it is then taken away."""
+        flow, soils, system = self._flow, self._domain.soils, self._equations.system(True)
+        full = soils["scale"] * (soils["exponent"] < 1)
+        try:
+            for part in SOFTENINGS:
+                soils["softening"] = part * full
+                flow.keep_water()
+                self._newton(system, False, 1e-3)
+        finally:
+            soils["softening"] = 0
+        flow.keep_water()
+        self._converge(self._coupling != "splitting")
+
+    def _damped(self, old: State) -> None:
+        self._relax()
+        self._converge(self._coupling == "monolithic", damped=True)
 
     def _converge(self, monolithic: bool, damped: bool = False) -> None:
         equations = self._equations
@@ -97,7 +118,7 @@ class Auto:
                 return
         raise StepFailure(f"flow and transport did not agree after {self._limit} rounds")
 
-    def _newton(self, system: System, damped: bool) -> None:
+    def _newton(self, system: System, damped: bool, slack: float = 1.0) -> None:
         equations, flow = self._equations, self._flow
         change, last_norm, rate = inf, inf, 1.0
         for iteration in range(self._limit + 1):
@@ -105,7 +126,7 @@ class Auto:
             if not measure.held:
                 measure = anchor(flow, self._allowed_loss(measure))
             rate = min(measure.norm / last_norm, 1.0) if 0 < last_norm < inf else 1.0
-            excess = self._excess(measure, change * rate)
+            excess = slack * self._excess(measure, change * rate)
             for each in equations.evaluate_solutes(system):
                 excess = max(excess, each.worst / self._tolerance)
             if excess <= 1 and not measure.switched:
@@ -159,10 +180,10 @@ class Auto:
             self._equations.count()
             flow.move_safely(system.solve(1e-2)[0], flow.no_change)
 
-    def _approach(self, dt: float) -> None:
+    def _approach(self, old: State) -> None:
         """Continuation: each shorter step's solution, with the full step's data, is the first guess of a longer one."""
         equations, flow = self._equations, self._flow
-        reached, stride, failures = 0.0, 0.25, 0
+        dt, reached, stride, failures = flow.dt, 0.0, 0.25, 0
         while reached < 1:
             saved = self._save()
             share, before = min(reached + stride, 1.0), equations.iterations

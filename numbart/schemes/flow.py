@@ -129,6 +129,11 @@ class FlowEquation:
         largest = max(self.domain.threads.run(move_safely, self.point, self.slopes, self.balance, head, c))
         return self.domain.ranks.max(largest)
 
+    def keep_water(self) -> None:
+        """After a change to the soils, keep θ and K, and let the heads follow."""
+        self.evaluate()
+        self.move_safely(np.zeros(self.domain.owned), self.no_change)
+
     def move_plainly(self, head: np.ndarray, c: np.ndarray) -> None:
         self.lifting = False
         self.domain.threads.run(move_plainly, self.point, self.slopes, head, c)

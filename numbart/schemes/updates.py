@@ -19,7 +19,7 @@ from numbart.assembly.water import BY_HEAD, BY_MISMATCH, BY_SOLUTE, LEAST_CAPACI
 from numbart.runtime.intrinsics import stack
 from numbart.runtime.jit import inline, kernel, subroutine
 from numbart.runtime.threads import share
-from numbart.soils.response import CAPILLARY_PRESSURE, ROOM, follow, invert, probe
+from numbart.soils.response import CAPILLARY_PRESSURE, ROOM, TINY, follow, invert, is_explicit, probe
 
 MOST_WETTING = 0.2  # in S, per iteration
 MOST_DRYING = 0.3  # in u
@@ -59,7 +59,7 @@ def extrapolate(part: int, parts: int, point: Point, rate: np.ndarray) -> None:
     first, last = share(part, parts, len(new.head))
     for node in range(first, last):
         saturation, deficit, change = new.saturation[node], new.deficit[node], rate[node] * point.step[0]
-        if new.mode[node] <= 0 and point.pairs.next[node] < 0 and abs(change) > 1e-7 * saturation and deficit > 1e-4:
+        if new.mode[node] <= 0 and point.pairs.next[node] < 0 and abs(change) > DUST and min(saturation, deficit) > 1e-4:
             soil = visit(point, node, node, here)
             target = saturation + min(max(change, -0.5 * saturation), 0.75 * deficit)
             p = invert(soil, (1.0, 0.0), target, new.p[node], 1e-2, here, out)
@@ -70,8 +70,8 @@ def extrapolate(part: int, parts: int, point: Point, rate: np.ndarray) -> None:
 @inline
 def _near_saturation(soil: Any, p: float, step: float) -> float:
     depth, q = (soil.entry - p) / soil.scale, soil.exponent
-    u = -(depth**q) if depth > 0 else -depth
-    new = u + step / soil.scale * (-q * u / depth if depth > 0 else 1.0)
+    u = -(depth**q) if depth > TINY else max(-depth, 0.0)
+    new = u + step / soil.scale * (-q * u / depth if u < 0 else 1.0)
     if u * new < 0 and (q < 1 or (u > 0 and soil.inflection >= soil.entry)):
         return soil.entry  # the slopes jump here, so look again before going on
     new = max(new, min(u, 0.0) - MOST_DRYING)
@@ -123,12 +123,16 @@ def move_safely(part: int, parts: int, point: Point, slopes: Slopes, balance: Ba
             wetting = slopes.theta[BY_HEAD, pair] * step / slopes.p[BY_HEAD, pair]
             small = abs(step) <= 0.05 * abs(p - soil.entry) and abs(wetting) <= 0.1 * soil.span * new.saturation[pair]
             if not (small or min(p, p + step) >= soil.entry) or (soil.kind == CAPILLARY_PRESSURE and p < -0.9 * soil.scale):
+                if new.saturation[pair] < DUST and balance.capacity[node] < DUST * pairs.mass[pair] / soil.scale:
+                    # Nothing would bring such a head back from a wild step, so it falls only as its own balance asks.
+                    own = 10 * max(balance.residual[node], 0.0) / (balance.capacity[node] + balance.conductance[node])
+                    step = max(step, min(0.05 * p, -own))
                 others = max(balance.capacity[node] / pairs.mass[pair] - slopes.theta[BY_HEAD, pair], LEAST_CAPACITY / soil.scale)
                 ratio = (OUTFLOW_SHARE * balance.conductance[node] / pairs.mass[pair] + others) / soil.span
                 p, moved = _guarded(soil, p, step, ratio, here, out)
-            elif abs(slopes.p[BY_HEAD, pair]) < 0.1:  # with a large τ / Δt, p has too few digits to give the head
+            elif abs(slopes.p[BY_HEAD, pair]) < 0.1 and step != 0:  # with a large τ / Δt, p has too few digits to give the head
                 p, moved = follow(soil, start + head[node], p + step, here, out), start + head[node]
-            elif soil.kind == CAPILLARY_PRESSURE or soil.tau or soil.tau_value != 0 or soil.tension:
+            elif not is_explicit(soil):
                 p, moved = p + step, probe(soil, p + step, here, out)[2]
             else:
                 p, moved = p + step, (p + step) * (soil.tension_value if p + step < 0 else 1.0)

@@ -40,6 +40,11 @@ class Diagnosis:
             found = f"the soil at {self._place(taken.argmax())} is too dry to give the roots their demand. Add feddes or s_shape to [roots]"
         elif len(source) and (taken := falling & (source < 0)).any():
             found = f"the soil at {self._place(taken.argmax())} is too dry to give what flow.source takes. Lower it, or use [roots]"
+        elif share == 1 and (taken := falling & (head < 100 * driest) & (flow.water.mode[: domain.owned] <= 0)).any():
+            found = (
+                f"the head at {self._place(taken.argmax())} is running off to {head[taken.argmax()]:.3g} in soil that "
+                "is too dry to hold it. Start from wetter soil, or use a mesh with fewer obtuse angles there"
+            )
         return self._first(found)
 
     def full(self, old: State, dt: float) -> str | None:

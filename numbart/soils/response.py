@@ -32,6 +32,7 @@ SOIL = np.dtype(
     + [(name + suffix, "i8") for name in _FUNCTIONS for suffix in ("", "_numbers")]  # addresses, or 0
     + [(name, "f8") for name in ("theta_r", "span", "ks", "tau_value", "tension_value", "storage")]
     + [(name, "f8") for name in ("scale", "entry", "inflection", "exponent")]  # its Shape
+    + [("softening", "f8")]  # a suction added just below saturation, on the way to a first guess; otherwise 0
     + [("driest", "f8")]  # p cannot reach this, where capillary pressure is infinite
     + [("l_slope", "f8"), ("l_bounded", "i8")]  # the L-scheme's bound on p_cap′; whether p_cap′ keeps to it
 )
@@ -89,6 +90,10 @@ def pressure(soil: Any, p: float, deficit: float, slope: float, here: Any, out: 
     else:
         stiffness = tension if p < 0 else 1.0
         head = stiffness * p
+    if soil.softening != 0 and p < soil.entry - TINY * soil.scale:
+        power = ((soil.entry - p) / soil.scale) ** soil.exponent
+        head -= soil.softening * power / (1 + power)
+        stiffness += soil.softening * soil.exponent * power / ((1 + power) ** 2 * (soil.entry - p))
     tau, tau_slope = soil.tau_value, 0.0
     if soil.tau:
         call(soil.tau, here, soil.tau_numbers, out)
@@ -174,8 +179,14 @@ def invert(soil: Any, weights: tuple[float, float], target: float, p: float, tol
 
 
 @inline
+def is_explicit(soil: Any) -> bool:
+    """Whether the head is p itself, but for a constant surface tension."""
+    return not (soil.kind == CAPILLARY_PRESSURE or soil.tau or soil.tau_value != 0 or soil.tension or soil.softening != 0)
+
+
+@inline
 def follow(soil: Any, head: float, p: float, here: Any, out: Any) -> float:
     """The p at which equation (2) gives this head."""
-    if soil.kind == CAPILLARY_PRESSURE or soil.tau or soil.tau_value != 0 or soil.tension:
+    if not is_explicit(soil):
         return invert(soil, (0.0, 1.0), head, p, 1e-9, here, out)
     return head / soil.tension_value if head < 0 else head
