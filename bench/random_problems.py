@@ -7,7 +7,7 @@ import numbart
 
 
 def random_soil(dice, dynamic, surfactant):
-    """Van Genuchten with n from 1.05 to 8 (coarser soils drain sooner and conduct more), or now and then another model."""
+    """Van Genuchten with n from 1.05 to 8 (coarser soils drain sooner and conduct more), or another model."""
     coarse = dice.uniform()
     alpha = 10 ** (-2.3 + 1.4 * coarse + dice.uniform(-0.25, 0.25))
     soil = {

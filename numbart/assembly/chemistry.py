@@ -24,7 +24,7 @@ CHEMISTRY = np.dtype(
 
 
 class Species(NamedTuple):
-    index: int
+    number: int
     chemistry: np.ndarray  # a record per soil
     pairs: Pairs
     points: np.ndarray
@@ -66,14 +66,21 @@ def _sorbed(record: Any, c: float, here: Any, out: Any) -> tuple[float, float]:
 
 @kernel
 def evaluate_chemistry(
-    part: int, parts: int, species: Species, water: Water, c: np.ndarray, time: float, trace: float,
-    amounts: Amounts, couplings: Couplings,
-) -> int:  # fmt: skip
+    part: int,
+    parts: int,
+    species: Species,
+    water: Water,
+    c: np.ndarray,
+    time: float,
+    trace: float,
+    amounts: Amounts,
+    couplings: Couplings,
+) -> int:
     """Fill in `amounts`. Below the concentration `trace`, a sink that would go on at c = 0 falls linearly to nothing.
 
     Returns the number of nodes where a sink is cut.
     """
-    pairs, own, dimension = species.pairs, species.index, species.points.shape[1]
+    pairs, own, dimension = species.pairs, species.number, species.points.shape[1]
     here, out, empty, starved = stack(32), stack(32), stack(32), 0
     first, last = share(part, parts, len(amounts.stored))
     for node in range(first, last):
@@ -130,7 +137,7 @@ def evaluate_chemistry(
 
 
 class Capacity(NamedTuple):
-    """A node's power to absorb solute in a step: `linear` c, plus what is sorbed and, over `dt`, decays while sorbed."""
+    """What a node absorbs in a step: `linear` c, plus what is sorbed and, over `dt`, decays while sorbed."""
 
     species: Species
     linear: np.ndarray

@@ -111,10 +111,19 @@ class Boundaries:
         floor = np.maximum.reduceat(np.where(open_air, np.array(lowest, float)[entry], -np.inf), start)
         takes = np.where(fixed_by[row] >= 0, entry == fixed_by[row], highest == ceiling[row]) * np.maximum(area, 1e-300)
         contacts = Contacts(
-            nodes, np.append(start, len(node)), fixed_by, ceiling, floor, node, pair, entry, area,
-            drain * self._of_type("free-drainage")[entry], np.where(fixed_by[row] >= 0, 0.0, ponding),
+            nodes,
+            np.append(start, len(node)),
+            fixed_by,
+            ceiling,
+            floor,
+            node,
+            pair,
+            entry,
+            area,
+            drain * self._of_type("free-drainage")[entry],
+            np.where(fixed_by[row] >= 0, 0.0, ponding),
             takes / np.add.reduceat(takes, start)[row],
-        )  # fmt: skip
+        )
         return contacts, keys[:, 3:].T
 
     def _fixing(self, solute: str) -> np.ndarray:

@@ -52,13 +52,26 @@ class Domain:
     def _elements(self, slots: np.ndarray, ranges: np.ndarray) -> Elements:
         part, layout = self.part, self.layout
         count, corners = part.cells.shape
+        # Numba builds a kernel anew for arrays that are read-only, and skips a test on indices that are unsigned.
+        points, nodes, pairs = (
+            np.require(each, None, ["C", "W"]) for each in (part.points, part.cells, layout.cell_pairs)
+        )
+        weights, volume, central = np.empty((count, corners * (corners - 1) // 2)), np.empty(count), np.empty(count)
         elements = Elements(
-            (0,) * corners, np.require(part.points, requirements="CW"), np.require(part.cells, requirements="CW").view(np.uint32),
-            np.require(layout.cell_pairs, requirements="CW").view(np.uint32), slots, ranges,
-            np.empty((count, corners * (corners - 1) // 2)), np.empty(count), np.empty(count),
-        )  # fmt: skip
+            (0,) * corners,
+            points,
+            nodes.view(np.uint32),
+            pairs.view(np.uint32),
+            slots,
+            ranges,
+            weights,
+            volume,
+            central,
+        )
         height = elements.central
-        self.threads.run(measure_elements, elements, layout.cell_soil, layout.anisotropy, part.mesh.axisymmetric, height)
+        self.threads.run(
+            measure_elements, elements, layout.cell_soil, layout.anisotropy, part.mesh.axisymmetric, height
+        )
         height *= self.problem.flow.gravity
         for soil in range(len(self.soils)):
             inside = layout.cell_soil == soil if len(self.soils) > 1 else slice(None)

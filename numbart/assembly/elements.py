@@ -65,7 +65,13 @@ def gradients(elements: Elements, cell: int, out: Any) -> float:
 
 @kernel
 def measure_elements(
-    part: int, parts: int, elements: Elements, soil: np.ndarray, anisotropy: np.ndarray, axisymmetric: bool, height: np.ndarray
+    part: int,
+    parts: int,
+    elements: Elements,
+    soil: np.ndarray,
+    anisotropy: np.ndarray,
+    axisymmetric: bool,
+    height: np.ndarray,
 ) -> None:
     """Fill in the volumes, the weights and each cell's height."""
     corners, grad = len(elements.corners), stack(12)
@@ -120,7 +126,9 @@ def edge_fluxes(elements: Elements, cell: int, potential: np.ndarray, conductivi
     edge = 0
     for a in range(corners):
         for b in range(a + 1, corners):
-            drive = elements.weights[cell, edge] * (potential[elements.nodes[cell, a]] - potential[elements.nodes[cell, b]])
+            drive = elements.weights[cell, edge] * (
+                potential[elements.nodes[cell, a]] - potential[elements.nodes[cell, b]]
+            )
             flux[edge] = drive * (mean + (excess[a] if drive > 0 else excess[b]))
             edge += 1
 
@@ -139,7 +147,9 @@ def velocity(elements: Elements, cell: int, flux: Any, out: Any) -> None:
 
 
 @kernel
-def darcy_flux(part: int, parts: int, elements: Elements, potential: np.ndarray, conductivity: np.ndarray, out: np.ndarray) -> None:
+def darcy_flux(
+    part: int, parts: int, elements: Elements, potential: np.ndarray, conductivity: np.ndarray, out: np.ndarray
+) -> None:
     flux = stack(6)
     first, last = share(part, parts, len(elements.nodes))
     for cell in range(first, last):

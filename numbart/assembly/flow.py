@@ -16,9 +16,17 @@ ROUND_OFF = 2e-15
 
 @kernel
 def assemble_flow(
-    part: int, parts: int, elements: Elements, pattern: Pattern, balance: Balance,
-    conductivity: np.ndarray, k_slope: np.ndarray, dt: float, head_slope: float, values: np.ndarray,
-) -> None:  # fmt: skip
+    part: int,
+    parts: int,
+    elements: Elements,
+    pattern: Pattern,
+    balance: Balance,
+    conductivity: np.ndarray,
+    k_slope: np.ndarray,
+    dt: float,
+    head_slope: float,
+    values: np.ndarray,
+) -> None:
     """Add Δt ∇·u to the residual, and write the Jacobian by a nodal variable that moves Ψ and K at these slopes."""
     corners = len(elements.corners)
     low, high = share(part, parts, len(pattern.diagonal))

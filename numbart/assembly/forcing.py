@@ -70,13 +70,23 @@ class Forcing:
             self.supply[where], self.supply_slope[where] = area * value, area * np.nan_to_num(slope, posinf=0, neginf=0)
 
     def _add(
-        self, value: Any, place: str, nodes: Any, target: np.ndarray, where: Any = slice(None),
-        weight: Any = 1.0, is_rate: bool = True, moves_water: bool = True, **bounds: float,
-    ) -> None:  # fmt: skip
+        self,
+        value: Any,
+        place: str,
+        nodes: Any,
+        target: np.ndarray,
+        where: Any = slice(None),
+        weight: Any = 1.0,
+        is_rate: bool = True,
+        moves_water: bool = True,
+        **bounds: float,
+    ) -> None:
         field = self._layout.bind(value, place, nodes, **bounds)
         if field.uses_head and not place.endswith("flux"):
             raise InputError(f"{place}: only a boundary's flux may depend on head")
-        (self.by_head if field.uses_head else self._loads).append(_Load(field, target, where, weight, is_rate, moves_water))
+        (self.by_head if field.uses_head else self._loads).append(
+            _Load(field, target, where, weight, is_rate, moves_water)
+        )
 
     def _source(self, value: Any, place: str, owned: int, moves_water: bool) -> np.ndarray:
         """Empty where there is none."""

@@ -94,7 +94,7 @@ class Layout:
 
     def _centres(self, cells: Any = slice(None)) -> np.ndarray:
         corners = self.part.cells[cells].T
-        return sum(self.part.points[corner] for corner in corners) / np.float64(len(corners))
+        return np.divide(sum(self.part.points[corner] for corner in corners), len(corners))
 
     def _paint(self) -> np.ndarray:
         soils, part = self.problem.soils, self.part
@@ -122,7 +122,11 @@ class Layout:
 
     def _pair_up(self) -> tuple[Pairs, np.ndarray, np.ndarray]:
         cells, count = self.part.cells, len(self.part.points)
-        soils, nodes, layers = [np.zeros(count, np.int32)], [np.arange(count, dtype=np.int32)], [np.zeros(count, np.int32)]
+        soils, nodes, layers = (
+            [np.zeros(count, np.int32)],
+            [np.arange(count, dtype=np.int32)],
+            [np.zeros(count, np.int32)],
+        )
         cell_pairs, links, total = cells, [], count
         if len(self.problem.soils) > 1:
             cell_pairs, newest, depth = np.empty_like(cells), np.full(count, -1), np.zeros(count, np.int32)

@@ -34,9 +34,17 @@ class Limits(NamedTuple):
 
 @kernel
 def antidiffusion(
-    part: int, parts: int, pattern: Pattern, edges: Edges, dt: float, capacity: Capacity,
-    c: np.ndarray, change: np.ndarray, old: np.ndarray, limits: Limits,
-) -> None:  # fmt: skip
+    part: int,
+    parts: int,
+    pattern: Pattern,
+    edges: Edges,
+    dt: float,
+    capacity: Capacity,
+    c: np.ndarray,
+    change: np.ndarray,
+    old: np.ndarray,
+    limits: Limits,
+) -> None:
     """The amounts that turn the low-order c into the high-order c + change, and each node's room for them."""
     first, last = share(part, parts, len(pattern.diagonal))
     for row in range(first, last):
@@ -53,7 +61,16 @@ def antidiffusion(
 
 
 @kernel
-def limit(part: int, parts: int, pattern: Pattern, fixed: np.ndarray, safe: bool, limits: Limits, gain: np.ndarray, loss: np.ndarray) -> int:
+def limit(
+    part: int,
+    parts: int,
+    pattern: Pattern,
+    fixed: np.ndarray,
+    safe: bool,
+    limits: Limits,
+    gain: np.ndarray,
+    loss: np.ndarray,
+) -> int:
     """Cut the amounts by the last round's shares, and write the next round's to `gain` and `loss`.
 
     Returns the number of nodes that must cut. With `safe`, none needs to in the next round.
@@ -64,7 +81,9 @@ def limit(part: int, parts: int, pattern: Pattern, fixed: np.ndarray, safe: bool
         gains = losses = 0.0
         for slot in range(np.uint64(pattern.indptr[row]), np.uint64(pattern.indptr[row + np.uint64(1)])):
             other, amount = np.uint32(pattern.indices[slot]), limits.amounts[slot]
-            amount *= min(limits.gain[row], limits.loss[other]) if amount > 0 else min(limits.loss[row], limits.gain[other])
+            amount *= (
+                min(limits.gain[row], limits.loss[other]) if amount > 0 else min(limits.loss[row], limits.gain[other])
+            )
             gains, losses = gains + max(amount, 0.0), losses + max(-amount, 0.0)
             limits.amounts[slot] = amount
         above, below = limits.room_above[row], limits.room_below[row]

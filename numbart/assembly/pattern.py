@@ -55,7 +55,13 @@ def _count(part: int, parts: int, cells: np.ndarray, room: np.ndarray) -> tuple[
 
 @kernel
 def _collect(
-    part: int, parts: int, cells: np.ndarray, ranges: np.ndarray, start: np.ndarray, columns: np.ndarray, lengths: np.ndarray
+    part: int,
+    parts: int,
+    cells: np.ndarray,
+    ranges: np.ndarray,
+    start: np.ndarray,
+    columns: np.ndarray,
+    lengths: np.ndarray,
 ) -> None:
     low, high = share(part, parts, len(start) - 1)
     for cell in range(ranges[part, 0], ranges[part, 1]):
@@ -78,7 +84,14 @@ def _collect(
 
 @kernel
 def _place(
-    part: int, parts: int, cells: np.ndarray, ranges: np.ndarray, start: np.ndarray, columns: np.ndarray, pattern: Pattern, slots: np.ndarray
+    part: int,
+    parts: int,
+    cells: np.ndarray,
+    ranges: np.ndarray,
+    start: np.ndarray,
+    columns: np.ndarray,
+    pattern: Pattern,
+    slots: np.ndarray,
 ) -> None:
     low, high = share(part, parts, len(start) - 1)
     indptr, indices, diagonal = pattern
@@ -99,7 +112,9 @@ def _place(
 
 
 @kernel
-def hold_rows(pattern: Pattern, nodes: np.ndarray, held: np.ndarray, diagonal: np.ndarray, factor: float, values: np.ndarray) -> None:
+def hold_rows(
+    pattern: Pattern, nodes: np.ndarray, held: np.ndarray, diagonal: np.ndarray, factor: float, values: np.ndarray
+) -> None:
     """Leave only `factor * diagonal` in the rows of those `nodes` whose `held` is positive."""
     for node in nodes:
         if held[node] > 0:

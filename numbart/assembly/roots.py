@@ -75,9 +75,15 @@ def _s_shape(head: float, h50: float, exponent: float) -> tuple[float, float]:
 
 @kernel
 def _take_up(
-    arrays: tuple[np.ndarray, ...], model: int, keys: tuple[float, ...], demand: float,
-    head: np.ndarray, dt: float, exact: bool, balance: Balance,
-) -> float:  # fmt: skip
+    arrays: tuple[np.ndarray, ...],
+    model: int,
+    keys: tuple[float, ...],
+    demand: float,
+    head: np.ndarray,
+    dt: float,
+    exact: bool,
+    balance: Balance,
+) -> float:
     nodes, weight, rate, slope = arrays
     total = 0.0
     for index, node in enumerate(nodes):

@@ -34,7 +34,9 @@ class Crossing(NamedTuple):
 
 
 @kernel
-def hold_heads(contacts: Contacts, crossing: Crossing, fixed: np.ndarray, not_yet: bool, scale: float, water: Water) -> int:
+def hold_heads(
+    contacts: Contacts, crossing: Crossing, fixed: np.ndarray, not_yet: bool, scale: float, water: Water
+) -> int:
     """Hold the nodes whose head is fixed or has left its range. Returns how many have switched."""
     switched, margin = 0, _MARGIN * scale
     for index, node in enumerate(contacts.nodes):
@@ -61,11 +63,19 @@ def hold_heads(contacts: Contacts, crossing: Crossing, fixed: np.ndarray, not_ye
 
 @kernel
 def cross_boundary(
-    contacts: Contacts, crossing: Crossing, old_head: np.ndarray, water: Water, balance: Balance, dt: float, head_step: float
+    contacts: Contacts,
+    crossing: Crossing,
+    old_head: np.ndarray,
+    water: Water,
+    balance: Balance,
+    dt: float,
+    head_step: float,
+    releasing: bool,
 ) -> tuple[int, int, float]:
     """Complete the residual, release the nodes that should not be held, and fill in what crosses.
 
-    Returns how many nodes were released, how many are held, and the water that crosses in the step, gross.
+    Returns how many nodes are released (or without `releasing` should be), how many are held, and the water that
+    crosses in the step, gross.
     """
     released, held, gross = 0, 0, 0.0
     for index, node in enumerate(contacts.nodes):
@@ -92,6 +102,8 @@ def cross_boundary(
         elif mode == AT_FLOOR and residual > demand + margin:
             mode = PARCHED
         released += mode != water.mode[node]
+        if not releasing:
+            mode = water.mode[node]
         held += mode > 0
 
         unmet = residual if mode == AT_FLOOR else demand if mode == PARCHED else 0.0
@@ -108,7 +120,13 @@ def cross_boundary(
 
 @kernel
 def add_boundary_slopes(
-    contacts: Contacts, crossing: Crossing, k_slope: np.ndarray, dt: float, head_slope: float, diagonal: np.ndarray, values: np.ndarray
+    contacts: Contacts,
+    crossing: Crossing,
+    k_slope: np.ndarray,
+    dt: float,
+    head_slope: float,
+    diagonal: np.ndarray,
+    values: np.ndarray,
 ) -> float:
     """Add the boundary's derivatives to a block of the Jacobian, and return their sum."""
     total = 0.0

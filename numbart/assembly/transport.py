@@ -55,7 +55,10 @@ def assemble_edges(part: int, parts: int, elements: Elements, pattern: Pattern, 
         edge_fluxes(elements, cell, carrier.potential, carrier.conductivity, flux)
         gradients(elements, cell, grad)
         velocity(elements, cell, flux, u)
-        longitudinal, transverse = carrier.dispersivity[carrier.cell_soil[cell], 0], carrier.dispersivity[carrier.cell_soil[cell], 1]
+        longitudinal, transverse = (
+            carrier.dispersivity[carrier.cell_soil[cell], 0],
+            carrier.dispersivity[carrier.cell_soil[cell], 1],
+        )
         speed = sqrt(_dot(elements, u, 0, u, 0))
         even, stretch = transverse * speed, (longitudinal - transverse) / speed if speed > 0 else 0.0
         for a in range(corners):
@@ -64,7 +67,9 @@ def assemble_edges(part: int, parts: int, elements: Elements, pattern: Pattern, 
         edge = 0
         for a in range(corners):
             for b in range(a + 1, corners):
-                mixing = -elements.volume[cell] * (even * _dot(elements, grad, a, grad, b) + stretch * along[a] * along[b])
+                mixing = -elements.volume[cell] * (
+                    even * _dot(elements, grad, a, grad, b) + stretch * along[a] * along[b]
+                )
                 if low <= elements.nodes[cell, a] < high:
                     edges.flux[elements.slots[cell, a, b]] += flux[edge]
                     edges.mixing[elements.slots[cell, a, b]] += mixing
@@ -76,9 +81,17 @@ def assemble_edges(part: int, parts: int, elements: Elements, pattern: Pattern, 
 
 @kernel
 def assemble_transport(
-    part: int, parts: int, pattern: Pattern, edges: Edges, low_order: bool, dt: float, c: np.ndarray,
-    residual: np.ndarray, diagonal: np.ndarray, values: np.ndarray,
-) -> float:  # fmt: skip
+    part: int,
+    parts: int,
+    pattern: Pattern,
+    edges: Edges,
+    low_order: bool,
+    dt: float,
+    c: np.ndarray,
+    residual: np.ndarray,
+    diagonal: np.ndarray,
+    values: np.ndarray,
+) -> float:
     """Add Δt times the fluxes to a node's own `residual` and `diagonal`, and write the matrix.
 
     Returns the largest share of any diagonal that is artificial diffusion.
@@ -113,9 +126,17 @@ class Direction(NamedTuple):
 
 @kernel
 def assemble_coupling(
-    part: int, parts: int, elements: Elements, pattern: Pattern, carrier: Carrier, edges: Edges, direction: Direction,
-    dt: float, c: np.ndarray, values: np.ndarray,
-) -> None:  # fmt: skip
+    part: int,
+    parts: int,
+    elements: Elements,
+    pattern: Pattern,
+    carrier: Carrier,
+    edges: Edges,
+    direction: Direction,
+    dt: float,
+    c: np.ndarray,
+    values: np.ndarray,
+) -> None:
     """Add the derivatives of Δt times the low-order fluxes, through q and g, by a nodal variable."""
     corners = len(elements.corners)
     low, high = share(part, parts, len(pattern.diagonal))
@@ -125,7 +146,10 @@ def assemble_coupling(
         edge_fluxes(elements, cell, carrier.potential, carrier.conductivity, flux)
         gradients(elements, cell, grad)
         velocity(elements, cell, flux, u)
-        longitudinal, transverse = carrier.dispersivity[carrier.cell_soil[cell], 0], carrier.dispersivity[carrier.cell_soil[cell], 1]
+        longitudinal, transverse = (
+            carrier.dispersivity[carrier.cell_soil[cell], 0],
+            carrier.dispersivity[carrier.cell_soil[cell], 1],
+        )
         speed, mean = sqrt(_dot(elements, u, 0, u, 0)), 0.0
         slowness = 1 / speed if speed > 0 else 0.0
         for a in range(corners):
@@ -149,9 +173,13 @@ def assemble_coupling(
             for a in range(corners):
                 for b in range(a + 1, corners):
                     cos_a, cos_b = _dot(elements, u, 0, grad, a) * slowness, _dot(elements, u, 0, grad, b) * slowness
-                    stretch_slope = _dot(elements, u_slope, 0, grad, a) * cos_b + cos_a * _dot(elements, u_slope, 0, grad, b)
+                    stretch_slope = _dot(elements, u_slope, 0, grad, a) * cos_b + cos_a * _dot(
+                        elements, u_slope, 0, grad, b
+                    )
                     stretch_slope = (longitudinal - transverse) * (stretch_slope - cos_a * cos_b * speed_slope)
-                    mixing_slope = -elements.volume[cell] * (even_slope * _dot(elements, grad, a, grad, b) + stretch_slope)
+                    mixing_slope = -elements.volume[cell] * (
+                        even_slope * _dot(elements, grad, a, grad, b) + stretch_slope
+                    )
                     for i, j, sign in ((a, b, 1.0), (b, a, -1.0)):
                         if low <= node[i] < high:
                             slot, half_slope = elements.slots[cell, i, j], 0.5 * sign * flux_slope[edge]

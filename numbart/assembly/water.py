@@ -33,6 +33,8 @@ from numbart.soils.response import (
     wetting,
 )
 
+Index = int | np.int64
+
 BY_HEAD, BY_MISMATCH, BY_SOLUTE = range(3)
 LEAST_CAPACITY = 1e-16  # in the matrix only; keeps it regular in soil so dry that it neither stores nor conducts
 TIED, NEWTON, L_SCHEME, TIED_L_SCHEME = range(4)  # tied: (2) holds exactly at every iterate
@@ -81,7 +83,7 @@ class Balance(NamedTuple):
 
 
 @inline
-def visit(point: Point, node: int, pair: int, here: Any) -> Any:
+def visit(point: Point, node: Index, pair: Index, here: Any) -> Any:
     """Load a pair's values for the soil laws, and return its soil."""
     here[HEAD_OLD], here[PER_STEP] = point.old.head[node], 1 / point.step[0]
     here[OLD_SATURATION], here[OLD_DEFICIT] = point.old.saturation[pair], point.old.deficit[pair]
@@ -92,9 +94,16 @@ def visit(point: Point, node: int, pair: int, here: Any) -> Any:
 
 @kernel
 def evaluate_soils(
-    part: int, parts: int, point: Point, elevation: np.ndarray, method: int, tie: bool,
-    l: tuple[float, float, float], slopes: Slopes, balance: Balance,
-) -> None:  # fmt: skip
+    part: int,
+    parts: int,
+    point: Point,
+    elevation: np.ndarray,
+    method: int,
+    tie: bool,
+    l: tuple[float, float, float],
+    slopes: Slopes,
+    balance: Balance,
+) -> None:
     """Evaluate the laws at `point.new`. With `tie`, and at held nodes, first solve (2) for p.
 
     `l` is L_head, L_theta and L_capillary; a negative L_capillary stands for the soil's own.
@@ -141,7 +150,9 @@ def evaluate_soils(
                 slopes.p[BY_MISMATCH, pair], slopes.theta[BY_MISMATCH, pair] = shift, theta_by_p * shift
                 slopes.conductivity[BY_MISMATCH, pair] = k_by_p * shift
             for solute in range(len(point.acting)):
-                slopes.conductivity[BY_SOLUTE + solute, pair] = out[1 + SOLUTES + solute] if soil.kind != BUILT_IN else 0.0
+                slopes.conductivity[BY_SOLUTE + solute, pair] = (
+                    out[1 + SOLUTES + solute] if soil.kind != BUILT_IN else 0.0
+                )
             for solute in range(len(point.acting)):
                 shift = -pressure_by_solute(soil, p, solute, here, out) * by_head
                 slopes.p[BY_SOLUTE + solute, pair], slopes.theta[BY_SOLUTE + solute, pair] = shift, theta_by_p * shift
@@ -152,9 +163,14 @@ def evaluate_soils(
             gain += mass * soil.storage * (max(head, 0.0) - max(old.head[node], 0.0)) + 0 * equilibrium  # keeps a NaN
             capacity += mass * (theta_by_head + storing + LEAST_CAPACITY / soil.scale)
             exact = soil.kind == BUILT_IN and soil.entry == 0
-            stored_noise += mass * ((min(saturation, deficit) if exact else 1.0) + abs(theta_by_p * p) + storing * abs(head))
+            stored_noise += mass * (
+                (min(saturation, deficit) if exact else 1.0) + abs(theta_by_p * p) + storing * abs(head)
+            )
             head_noise = max(head_noise, abs(stiffness * p) + (0.0 if exact else tau / dt))
             pair = point.pairs.next[pair]
         balance.potential[node] = head + elevation[node]
         balance.residual[node], balance.capacity[node] = gain, capacity
-        balance.stored_noise[node], balance.head_noise[node] = stored_noise, head_noise + abs(head) + abs(elevation[node])
+        balance.stored_noise[node], balance.head_noise[node] = (
+            stored_noise,
+            head_noise + abs(head) + abs(elevation[node]),
+        )

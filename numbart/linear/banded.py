@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from numbart.linear.intrinsics import raw
+from numbart.runtime.intrinsics import raw
 from numbart.runtime.jit import inline, kernel
 
 PIVOT_RATIO = 10.0  # the diagonal stays the pivot until an entry below is this much larger, which spares fill

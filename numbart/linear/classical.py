@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 from pyamg.amg_core import rs_cf_splitting
 
-from numbart.linear.intrinsics import keep_rolled, raw
 from numbart.linear.sparse import Scratch, Sparse, build_rows, threads_for, transpose
+from numbart.runtime.intrinsics import keep_rolled, raw
 from numbart.runtime.jit import inline, kernel
 from numbart.runtime.threads import Threads, share
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from numbart.linear.intrinsics import keep_rolled, pointer, raw
 from numbart.linear.team import meet
+from numbart.runtime.intrinsics import keep_rolled, pointer, raw
 from numbart.runtime.jit import inline, kernel, subroutine
 from numbart.runtime.threads import share
 

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from numbart.linear.accuracy import acceptable
-from numbart.linear.intrinsics import add_freely, keep_rolled, pointer, raw
 from numbart.linear.progress import Outcome, still_needed
 from numbart.linear.team import Team, meet
+from numbart.runtime.intrinsics import add_freely, keep_rolled, pointer, raw
 from numbart.runtime.jit import inline, kernel, subroutine
 from numbart.runtime.threads import share
 

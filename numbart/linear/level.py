@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from numbart.linear.intrinsics import keep_rolled, pointer, raw
 from numbart.linear.sparse import Sparse
+from numbart.runtime.intrinsics import keep_rolled, pointer, raw
 from numbart.runtime.jit import inline, kernel
 from numbart.runtime.threads import share
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from numbart.linear.intrinsics import keep_rolled, raw
+from numbart.runtime.intrinsics import keep_rolled, raw
 from numbart.runtime.jit import kernel
 from numbart.runtime.threads import Threads, share
 

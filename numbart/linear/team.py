@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from numbart.linear.intrinsics import give_way, observe, publish, raw
+from numbart.runtime.intrinsics import give_way, observe, publish, raw
 from numbart.runtime.jit import subroutine
 from numbart.runtime.threads import Threads
 

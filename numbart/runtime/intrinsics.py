@@ -1,4 +1,4 @@
-"""Two things that kernels need and Numba's Python lacks: calling an address, and scratch space on the stack."""
+"""What kernels need and Numba's Python lacks: calls by address, stack space, bare pointers and shared counters."""
 
 from __future__ import annotations
 
@@ -39,3 +39,78 @@ def stack(_: Any, size: Any) -> Any:
         return cgutils.gep_inbounds(builder, room, 0, 0)
 
     return types.CPointer(types.float64)(size), generate
+
+
+@intrinsic
+def raw(_: Any, array: Any) -> Any:
+    """A pointer to a C-contiguous array. Indexing it skips the test for a negative index, half a sparse loop's work."""
+    if array.layout != "C":
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_array(array)(context, builder, values[0]).data
+
+    return types.CPointer(array.dtype)(array), generate
+
+
+@intrinsic
+def pointer(_: Any, address: Any, kind: Any) -> Any:
+    """A pointer to numbers of a NumPy type at an integer address. The caller keeps their array alive."""
+    result = types.CPointer(kind.instance_type)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], context.get_value_type(result))
+
+    return result(address, kind), generate
+
+
+@intrinsic
+def keep_rolled(_: Any) -> Any:
+    """Stop the compiler from unrolling or vectorising the loop around it, which only slows one over a sparse row."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True).attributes.add("convergent")
+
+    return types.void(), generate
+
+
+@intrinsic
+def add_freely(_: Any, total: Any, term: Any) -> Any:
+    """`total + term`, in a sum that the compiler may reorder to vectorise it."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fadd(*values, flags=("reassoc", "nsz"))
+
+    return types.float64(types.float64, types.float64), generate
+
+
+@intrinsic
+def publish(_: Any, counters: Any, index: Any, value: Any) -> Any:
+    """Set a counter. A thread that `observe`s the value also sees everything written before it."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store_atomic(values[2], builder.gep(values[0], [values[1]]), "release", 8)
+
+    return types.void(counters, types.int64, types.int64), generate
+
+
+@intrinsic
+def observe(_: Any, counters: Any, index: Any) -> Any:
+    """Read a counter that another thread may `publish`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load_atomic(builder.gep(values[0], [values[1]]), "acquire", 8)
+
+    return types.int64(counters, types.int64), generate
+
+
+@intrinsic
+def give_way(_: Any) -> Any:
+    """Offer this core to any thread that is waiting for one."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.IntType(32), []), "sched_yield"), []
+        )
+
+    return types.void(), generate

@@ -25,6 +25,7 @@ from numbart.schemes.system import System
 from numbart.schemes.transport import solve_solutes
 
 STEADY = 1e-11  # a residual, against the node's flux, that is not worth an iteration
+RESTLESS = 6  # iterations in which boundary nodes switch
 SOFTENINGS = (0.1, 0.02, 0.004, 0.0005)  # of the soil's scale of head
 PARTS = (1.0, 0.5, 0.25, 0.1)  # of a Newton step, to try in turn
 L_SHARES = (1.0, 0.3, 0.1, 0.03, 0.01, 0.003)  # of the soil's L, in the iterations that Newton falls back on
@@ -76,7 +77,9 @@ class Auto:
                 equations.begin(old, end)
         self._water_iterations = equations.iterations - before
         unchanged = not self._water_iterations and not equations.coupled
-        self._unmoved = unchanged and bool(self._domain.ranks.max(int(not all(map(np.array_equal, self._flow.water, old.water)))) == 0)
+        self._unmoved = unchanged and bool(
+            self._domain.ranks.max(int(not all(map(np.array_equal, self._flow.water, old.water)))) == 0
+        )
 
     def _directly(self, old: State) -> None:
         if not self._fixed:  # a fixed step may be far longer than the last rate holds
@@ -120,9 +123,11 @@ class Auto:
 
     def _newton(self, system: System, damped: bool, slack: float = 1.0) -> None:
         equations, flow = self._equations, self._flow
-        change, last_norm, rate = inf, inf, 1.0
+        change, last_norm, excess, switches = inf, inf, inf, 0
         for iteration in range(self._limit + 1):
-            measure = flow.evaluate(TIED, tie=iteration == 0)
+            # A rough iterate can release a node that the next must hold again. If that goes on, converge first.
+            measure = flow.evaluate(TIED, tie=iteration == 0, releasing=switches < RESTLESS or excess < 1e3)
+            switches += measure.switched > 0
             if not measure.held:
                 measure = anchor(flow, self._allowed_loss(measure))
             rate = min(measure.norm / last_norm, 1.0) if 0 < last_norm < inf else 1.0

@@ -35,7 +35,9 @@ class Correction:
         capacity = Capacity(solute.species, solute.linear_slope(decay_time) + dt * reacting, decay_time)
         change = self._high_order(solute, linear, capacity.linear + solute.sorbed_slope(decay_time))
         old = solute.old.c[solute.index]
-        domain.threads.run(antidiffusion, domain.pattern, solute.edges, dt, capacity, solute.c, change, old, self._limits)
+        domain.threads.run(
+            antidiffusion, domain.pattern, solute.edges, dt, capacity, solute.c, change, old, self._limits
+        )
         net = self._limit(solute.boundary.fixed)
         fixed = solute.boundary.fixed_nodes
         solute.boundary.fixed_inflow -= net[fixed] / dt
@@ -65,12 +67,14 @@ class Correction:
         low, high = np.zeros((2, 1, domain.owned))
         for low_order, flux, values in ((True, low[0], guide), (False, high[0], central)):
             diagonal = slope.copy()
-            domain.threads.run(assemble_transport, domain.pattern, solute.edges, low_order, dt, solute.c, flux, diagonal, values)
+            domain.threads.run(
+                assemble_transport, domain.pattern, solute.edges, low_order, dt, solute.c, flux, diagonal, values
+            )
             solute.hold(values, 1.0)
         low -= high
         low[0, solute.boundary.fixed_nodes] = 0
         try:
-            change = linear.solve({(0, 0): central}, low, 1e-5, guide={(0, 0): guide})[0]
+            change = linear.solve({(0, 0): central}, low, 1e-4, guide={(0, 0): guide})[0]
         except LinearFailure as failure:
             raise StepFailure(f"the high-order transport system could not be solved ({failure})") from None
         change[solute.boundary.fixed_nodes] = 0

@@ -45,7 +45,9 @@ class FlowEquation:
         self.water, self.old = (Water(*np.zeros((2, nodes)), *np.zeros((4, pairs))) for _ in range(2))
         self.slopes = Slopes(*np.zeros((3, BY_SOLUTE + len(domain.acting), pairs)))
         self.balance = Balance(*np.zeros((6, nodes)))
-        self.crossing = Crossing(forcing.supply, forcing.supply_slope, forcing.demand, *np.zeros((6, len(forcing.supply))))
+        self.crossing = Crossing(
+            forcing.supply, forcing.supply_slope, forcing.demand, *np.zeros((6, len(forcing.supply)))
+        )
         self.roots = Uptake(roots, domain.layout, domain.boundaries, domain.mass) if roots else None
         self.matrix = np.zeros(len(domain.pattern.indices))
         self.residual = self.balance.residual[: domain.owned]
@@ -78,7 +80,9 @@ class FlowEquation:
     def set_step(self, dt: float) -> None:
         self.dt = self.point.step[0] = dt
 
-    def evaluate(self, method: int = TIED, tie: bool = False, l: tuple[float, float, float] = NO_L) -> Measure:
+    def evaluate(
+        self, method: int = TIED, tie: bool = False, l: tuple[float, float, float] = NO_L, releasing: bool = True
+    ) -> Measure:
         domain, water, balance, crossing, dt = self.domain, self.water, self.balance, self.crossing, self.dt
         run, forcing, contacts = domain.threads.run, domain.forcing, self.contacts
         switched = hold_heads(contacts, crossing, forcing.head, self.lifting, domain.scale, water) + self.lifting
@@ -92,13 +96,27 @@ class FlowEquation:
             added = dt * domain.mass * forcing.source
             self.residual -= added
             gross += float(np.abs(added).sum())
-        run(assemble_flow, domain.elements, domain.pattern, balance, water.conductivity, self._k_slope, dt, 1.0, self.matrix)
+        run(
+            assemble_flow,
+            domain.elements,
+            domain.pattern,
+            balance,
+            water.conductivity,
+            self._k_slope,
+            dt,
+            1.0,
+            self.matrix,
+        )
         if forcing.by_head:
             forcing.read_head(water.head, contacts.node)
             if method > 1:
                 np.minimum(crossing.supply_slope, 0, out=crossing.supply_slope)
-        released, held, crossed = cross_boundary(contacts, crossing, self.old.head, water, balance, dt, domain.head_step)
-        anchoring = add_boundary_slopes(contacts, crossing, self._k_slope, dt, 1.0, domain.pattern.diagonal, self.matrix)
+        released, held, crossed = cross_boundary(
+            contacts, crossing, self.old.head, water, balance, dt, domain.head_step, releasing
+        )
+        anchoring = add_boundary_slopes(
+            contacts, crossing, self._k_slope, dt, 1.0, domain.pattern.diagonal, self.matrix
+        )
         found: Any = run(measure_flow, balance, domain.mass, domain.head_step)
         found = found[0] if len(found) == 1 else [*np.max(found, axis=0)[:2], *np.sum(found, axis=0)[2:]]
         worst, unsteady, total, squares, noise, capacity = found
@@ -121,7 +139,9 @@ class FlowEquation:
 
     def hold(self, values: np.ndarray, on_diagonal: float) -> None:
         """Make a block's rows say that a held head does not change."""
-        hold_rows(self.domain.pattern, self.contacts.nodes, self.water.mode, self.balance.conductance, on_diagonal, values)
+        hold_rows(
+            self.domain.pattern, self.contacts.nodes, self.water.mode, self.balance.conductance, on_diagonal, values
+        )
 
     def move_safely(self, head: np.ndarray, c: np.ndarray) -> float:
         """`c` has the increments of all the acting solutes, or of none. Returns the largest relative change of head."""

@@ -24,7 +24,11 @@ class Published:
         self._solver = solver = equations.domain.problem.solver
         self._tolerance = solver.tolerance or 1e-6
         self._limit = solver.max_iterations or ITERATIONS[solver.linearization]
-        self._l = (solver.l.head or 0.0, solver.l.theta or 0.0, -1.0 if solver.l.capillary is None else solver.l.capillary)
+        self._l = (
+            solver.l.head or 0.0,
+            solver.l.theta or 0.0,
+            -1.0 if solver.l.capillary is None else solver.l.capillary,
+        )
         self._l_solute = -1.0 if solver.l.solute is None else solver.l.solute
         self._l_iterations = {"newton": 0, "mixed": solver.l_iterations, "l-scheme": inf}[solver.linearization]
         self._all = tuple(range(len(equations.solutes)))
@@ -78,12 +82,17 @@ class Published:
                     solute.move(step, positive=False)
                 if system.flow:
                     flow.move_plainly(steps[0], steps[system.acting] if exact else flow.no_change)
-        raise StepFailure(f"{self._solver.linearization} did not converge in {self._limit} iteration{'s' * (self._limit > 1)}")
+        raise StepFailure(
+            f"{self._solver.linearization} did not converge in {self._limit} iteration{'s' * (self._limit > 1)}"
+        )
 
     def _distance(self, head: np.ndarray, theta: np.ndarray, c: np.ndarray) -> float:
         """The largest L2 norm by which a field has moved from these values."""
         domain, flow, owned = self._domain, self._equations.flow, self._domain.owned
-        squares = [domain.mass @ np.square((flow.water.head - head)[:owned]), domain.own_mass @ np.square(flow.theta() - theta)]
+        squares = [
+            domain.mass @ np.square((flow.water.head - head)[:owned]),
+            domain.own_mass @ np.square(flow.theta() - theta),
+        ]
         squares += [domain.mass @ np.square((new - was)[:owned]) for new, was in zip(self._equations.c, c)]
         return sqrt(domain.ranks.sum(np.array(squares)).max())
 

@@ -25,6 +25,7 @@ from numbart.schemes.flow import FlowEquation
 from numbart.schemes.solute_boundary import SoluteBoundary
 from numbart.schemes.state import State, StepFailure
 from numbart.soils.records import Functions
+from numbart.soils.sorption import Linear
 
 TRACE = 1e-9  # of the largest concentration: below it, a zero-order sink fades out
 
@@ -44,26 +45,35 @@ class SoluteEquation:
         problem, owned, pairs = domain.problem, domain.owned, len(domain.pairs.node)
         self.solute = problem.solutes[index]
         self.lagged = problem.solver.transport_flux == "lagged"
-        names, given = [solute.name for solute in problem.solutes], [self.solute.in_soil(soil) for soil in problem.soils]
+        names, given = (
+            [solute.name for solute in problem.solutes],
+            [self.solute.in_soil(soil) for soil in problem.soils],
+        )
         self.parents: list[tuple[SoluteEquation, float]] = []
         self.reacts = any(each.reaction for each in given)
-        self.reads = {names.index(name) for each in given if each.reaction for name in parse(each.reaction).names if name in names} - {index}
-        self.curved = any(each.sorption and each.sorption.model != "linear" for each in given)
+        self.reads = {
+            names.index(name) for each in given if each.reaction for name in parse(each.reaction).names if name in names
+        } - {index}
+        self.curved = any(each.sorption and not isinstance(each.sorption, Linear) for each in given)
 
         chemistry, self._functions = np.zeros(len(given), CHEMISTRY), Functions()
         for record, each, soil in zip(chemistry, given, problem.soils):
             record["decay"], record["sorbed_decay"] = each.decay, each.sorbed_decay
             if each.sorption:
-                record["bulk_density"] = soil.bulk_density
+                record["bulk_density"] = soil.bulk_density or 0.0
                 self._functions.law(record, "isotherm", *each.sorption.law())
             if each.reaction:
                 self._functions.formula(record, "reaction", each.reaction, (*REACTION_VARIABLES, *names))
         for field in ("theta_r", "span", "storage"):
             chemistry[field] = domain.soils[field]
-        self.species = Species(index, chemistry, domain.pairs, domain.elements.points, domain.forcing.solute_source[index])
+        self.species = Species(
+            index, chemistry, domain.pairs, domain.elements.points, domain.forcing.solute_source[index]
+        )
         self.amounts = Amounts(*np.zeros((len(Amounts._fields), owned)))
         self.couplings = Couplings(
-            np.zeros(pairs * self.reacts), np.zeros(owned * self.reacts), np.zeros((len(names) * bool(self.reads), owned))
+            np.zeros(pairs * self.reacts),
+            np.zeros(owned * self.reacts),
+            np.zeros((len(names) * bool(self.reads), owned)),
         )
 
         self._diffusion = np.array([each.diffusion for each in given], float)[domain.pairs.soil]
@@ -113,7 +123,7 @@ class SoluteEquation:
         self._starved = self.weigh(self.flow.c, self._time, max(TRACE * self.scale, 1e-100))
 
     def evaluate(self, l: float | None = None) -> SoluteMeasure:
-        """Fill in `residual` and `matrix`. `l` takes the place of the reaction's slope; if negative, a bound on it does."""
+        """Fill in `residual` and `matrix`. `l` replaces the reaction's slope; if negative, that slope's size does."""
         domain, amounts, boundary, dt = self.domain, self.amounts, self.boundary, self.flow.dt
         c, residual, diagonal, old = self.c[: domain.owned], self.residual, self.diagonal, self.old.stored[self.index]
         if self.flow.roots and self.solute.uptake_cap:
@@ -125,7 +135,9 @@ class SoluteEquation:
             gains += share * parent.amounts.decayed
         change = amounts.stored - old
         np.add(change - self.defect * c, dt * (sinks - gains), out=residual)
-        reacting = amounts.reacted_slope if l is None else l * domain.mass / dt if l >= 0 else np.abs(amounts.reacted_slope)
+        reacting = (
+            amounts.reacted_slope if l is None else l * domain.mass / dt if l >= 0 else np.abs(amounts.reacted_slope)
+        )
         np.add(self.linear_slope(dt) + self.sorbed_slope(dt), dt * (reacting + amounts.starved_slope), out=diagonal)
         arguments = domain.pattern, self.edges, True, dt, self.c, residual, diagonal, self.matrix
         self.artificial = max(domain.threads.run(assemble_transport, *arguments))
@@ -133,7 +145,9 @@ class SoluteEquation:
 
         size = np.abs(c)
         signal = np.maximum(np.abs(residual) - ROUND_OFF * (np.abs(diagonal) * size + old), 0)
-        moving = np.abs(change).sum() + dt * (np.abs(sinks).sum() + np.abs(gains).sum() + np.abs(boundary.fixed_inflow).sum())
+        moving = np.abs(change).sum() + dt * (
+            np.abs(sinks).sum() + np.abs(gains).sum() + np.abs(boundary.fixed_inflow).sum()
+        )
         worst, largest = domain.ranks.max(np.array([(signal / np.abs(diagonal)).max(), size.max()]))
         total, moving, starved = domain.ranks.sum(np.array([signal.sum(), moving, self._starved]))
         if not isfinite(total + moving):
@@ -143,7 +157,11 @@ class SoluteEquation:
     def linear_slope(self, decay_time: float) -> np.ndarray:
         """Of all that a node keeps or loses by itself in proportion to c, but for sorption and reactions."""
         kept = self.amounts.water - self.defect + 1e-100 * self.domain.mass
-        return kept + decay_time * self.amounts.dissolved_decay_slope + self.flow.dt * (self.boundary.outflow + self.taken_slope)
+        return (
+            kept
+            + decay_time * self.amounts.dissolved_decay_slope
+            + self.flow.dt * (self.boundary.outflow + self.taken_slope)
+        )
 
     def sorbed_slope(self, decay_time: float) -> np.ndarray:
         return self.amounts.sorbed_slope + decay_time * self.amounts.sorbed_decay_slope
@@ -153,7 +171,9 @@ class SoluteEquation:
         if len(values) == self.domain.owned:
             values[self.boundary.fixed_nodes] = 0
         elif len(self.boundary.fixed_nodes):
-            hold_rows(self.domain.pattern, self.boundary.fixed_nodes, self.boundary.fixed, self.diagonal, on_diagonal, values)
+            hold_rows(
+                self.domain.pattern, self.boundary.fixed_nodes, self.boundary.fixed, self.diagonal, on_diagonal, values
+            )
 
     def move(self, step: np.ndarray, positive: bool) -> None:
         """With a curved isotherm, the step is taken in the amount that the node absorbs."""
@@ -162,7 +182,9 @@ class SoluteEquation:
         if self.curved:
             sorbing = self.sorbed_slope(self.flow.dt)
             linear = np.maximum(self.diagonal - sorbing, self.linear_slope(self.flow.dt))
-            self.domain.threads.run(absorb, Capacity(self.species, linear, self.flow.dt), (linear + sorbing) * step, self.c)
+            self.domain.threads.run(
+                absorb, Capacity(self.species, linear, self.flow.dt), (linear + sorbing) * step, self.c
+            )
         else:
             c += step
         if positive:  # only an iterate: the residual that decides is taken afterwards

@@ -16,7 +16,10 @@ class SoluteBoundary:
     def __init__(self, index: int, flow: FlowEquation) -> None:
         domain = flow.domain
         self._flow, self._contacts, self._open_air = flow, flow.contacts, domain.boundaries.atmospheric
-        self._given, self._fixed_values = domain.forcing.inflow_concentration[index], domain.forcing.concentration[index]
+        self._given, self._fixed_values = (
+            domain.forcing.inflow_concentration[index],
+            domain.forcing.concentration[index],
+        )
         self._row = np.searchsorted(self._contacts.nodes, self._contacts.node)
         self._ponds = bool(self._contacts.ponding.any())
         self.fixed_nodes = domain.forcing.fixed_nodes[index]

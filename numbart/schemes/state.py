@@ -16,7 +16,9 @@ class State(NamedTuple):
     stored: np.ndarray  # (solutes, owned nodes): dissolved and sorbed
     pond_c: np.ndarray  # (solutes, nodes with contacts)
     c_scale: np.ndarray  # each solute's largest concentration so far
-    saturation_rate: np.ndarray  # per pair, over the last step; like the next two, for error estimates and first guesses
+    saturation_rate: (
+        np.ndarray
+    )  # per pair, over the last step; like the next two, for error estimates and first guesses
     head_rate: np.ndarray
     c_rate: np.ndarray
 

@@ -32,7 +32,7 @@ class System:
         self.acting = [self._field[index] for index in domain.acting] if flow and solutes else []
 
     def solve(self, tolerance: float, exact: bool = True, mismatch: bool = False) -> np.ndarray:
-        """The increments, by field. Without `exact` the fields are not coupled; `mismatch` allows for (2) not holding."""
+        """The increments, by field. Only `exact` couples the fields; `mismatch` allows for (2) not holding."""
         blocks, rhs = self.assemble(exact, mismatch)
         weights = None
         if len(rhs) > 1:
@@ -131,7 +131,9 @@ class System:
             diffusion = np.zeros(len(k_slope))
             if solute.molecular is not None:
                 diffusion = solute.molecular * (10 / 3) * flow.theta() ** (7 / 3) * flow.slopes.theta[variable]
-            direction = Direction(0.0, 0 * k_slope, diffusion) if solute.lagged else Direction(head_slope, k_slope, diffusion)
+            direction = (
+                Direction(0.0, 0 * k_slope, diffusion) if solute.lagged else Direction(head_slope, k_slope, diffusion)
+            )
             arguments = domain.elements, domain.pattern, solute.carrier, solute.edges, direction, dt, solute.c, values
             domain.threads.run(assemble_coupling, *arguments)
         return values
@@ -143,9 +145,14 @@ class System:
         if variable == BY_HEAD and domain.soils["storage"].any():
             water = theta + domain.per_pair("storage") * (flow.water.head[pairs.node] >= 0)
         diagonal = np.zeros(domain.nodes)
-        for each, kept, decaying in [(solute, 1.0, dt), *((parent, 0.0, -dt * share) for parent, share in solute.parents)]:
+        for each, kept, decaying in [
+            (solute, 1.0, dt),
+            *((parent, 0.0, -dt * share) for parent, share in solute.parents),
+        ]:
             factor = kept + decaying * each.species.chemistry["decay"]
-            diagonal += each.c * domain.layout.per_node(pairs.mass * water * (factor[pairs.soil] if len(factor) > 1 else factor))
+            diagonal += each.c * domain.layout.per_node(
+                pairs.mass * water * (factor[pairs.soil] if len(factor) > 1 else factor)
+            )
         if solute.reacts:
             diagonal += dt * domain.layout.per_node(solute.couplings.reacted_by_theta * theta)
         diagonal = diagonal[: domain.owned]

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from numbart.assembly.water import BY_HEAD, BY_MISMATCH, BY_SOLUTE, LEAST_CAPACITY, Balance, Point, Slopes, visit
+from numbart.assembly.water import BY_HEAD, BY_MISMATCH, BY_SOLUTE, LEAST_CAPACITY, Balance, Index, Point, Slopes, visit
 from numbart.runtime.intrinsics import stack
 from numbart.runtime.jit import inline, kernel, subroutine
 from numbart.runtime.threads import share
@@ -28,7 +28,7 @@ OUTFLOW_SHARE = 0.1  # of the conductance; less than all, since a node's neighbo
 
 
 @inline
-def _increment(slopes: Slopes, pair: int, node: int, head: np.ndarray, c: np.ndarray) -> float:
+def _increment(slopes: Slopes, pair: Index, node: Index, head: np.ndarray, c: np.ndarray) -> float:
     step = slopes.p[BY_HEAD, pair] * head[node]
     for k in range(len(c)):
         step += slopes.p[BY_SOLUTE + k, pair] * c[k, node]
@@ -59,7 +59,12 @@ def extrapolate(part: int, parts: int, point: Point, rate: np.ndarray) -> None:
     first, last = share(part, parts, len(new.head))
     for node in range(first, last):
         saturation, deficit, change = new.saturation[node], new.deficit[node], rate[node] * point.step[0]
-        if new.mode[node] <= 0 and point.pairs.next[node] < 0 and abs(change) > DUST and min(saturation, deficit) > 1e-4:
+        if (
+            new.mode[node] <= 0
+            and point.pairs.next[node] < 0
+            and abs(change) > DUST
+            and min(saturation, deficit) > 1e-4
+        ):
             soil = visit(point, node, node, here)
             target = saturation + min(max(change, -0.5 * saturation), 0.75 * deficit)
             p = invert(soil, (1.0, 0.0), target, new.p[node], 1e-2, here, out)
@@ -87,7 +92,9 @@ def _guarded(soil: Any, p: float, step: float, ratio: float, here: Any, out: Any
     if soil.kind == CAPILLARY_PRESSURE and p <= -soil.scale:
         new = min(p + step, (MOST_WETTING - 1) * soil.scale)
     elif p >= soil.inflection:
-        new = max(_near_saturation(soil, p, step), soil.driest + 0.1 * (p - soil.driest) if soil.driest > -inf else -inf)
+        new = max(
+            _near_saturation(soil, p, step), soil.driest + 0.1 * (p - soil.driest) if soil.driest > -inf else -inf
+        )
     elif step > 0:
         target = saturation + ratio * head + (slope + ratio * stiffness) * step
         new = invert(soil, (1.0, ratio), target, p, 1e-3 * min(step / -p, 1.0), here, out)
@@ -107,41 +114,63 @@ def _guarded(soil: Any, p: float, step: float, ratio: float, here: Any, out: Any
     return new, new_head
 
 
+@subroutine
+def _proposal(
+    point: Point, slopes: Slopes, balance: Balance, node: Index, pair: Index, step: float, here: Any, out: Any
+) -> tuple[float, float]:
+    """Where one pair would move for a step that is not small: its p, and the head."""
+    soil, p, mass = visit(point, node, pair, here), point.new.p[pair], point.pairs.mass[pair]
+    capacity, conductance = balance.capacity[node], balance.conductance[node]
+    if point.new.saturation[pair] < DUST and capacity < DUST * mass / soil.scale:
+        # Nothing would bring such a head back from a wild step, so it falls only as its own balance asks.
+        step = max(step, min(0.05 * p, -10 * max(balance.residual[node], 0.0) / (capacity + conductance)))
+    others = max(capacity / mass - slopes.theta[BY_HEAD, pair], LEAST_CAPACITY / soil.scale)
+    return _guarded(soil, p, step, (OUTFLOW_SHARE * conductance / mass + others) / soil.span, here, out)
+
+
 @kernel
-def move_safely(part: int, parts: int, point: Point, slopes: Slopes, balance: Balance, head: np.ndarray, c: np.ndarray) -> float:
-    """Move so that (2) still holds. Where soils meet, the most cautious leads. Returns the largest relative change."""
+def move_safely(
+    part: int, parts: int, point: Point, slopes: Slopes, balance: Balance, head: np.ndarray, c: np.ndarray
+) -> float:
+    """Move so that (2) still holds, and return the largest relative change of head.
+
+    Where soils meet, the one that moves the head least leads, and the others follow. Among those that hardly move it,
+    the one whose K is steepest leads, since the head has too few digits to pass a clay's step on.
+    """
     new, pairs, here, out, largest = point.new, point.pairs, stack(ROOM), stack(ROOM), 0.0
     first, last = share(part, parts, len(head))
     for node in range(np.uint64(first), np.uint64(last)):
         if new.mode[node] > 0:
             continue
-        start, pair, lead, lead_p, lead_head, scale = new.head[node], np.int64(node), np.int64(node), np.nan, inf, inf
-        wettest = 0.0
+        start, scale = new.head[node], point.soils[pairs.soil[node]].scale
+        pair, lead, lead_p, lead_head = np.int64(node), np.int64(node), np.nan, inf
+        least, steepest, wettest = inf, 0.0, 0.0
         while pair >= 0:
-            soil, p = visit(point, node, pair, here), new.p[pair]
+            soil, p, by_head = point.soils[pairs.soil[pair]], new.p[pair], slopes.p[BY_HEAD, pair]
             step = _increment(slopes, pair, node, head, c)
-            wetting = slopes.theta[BY_HEAD, pair] * step / slopes.p[BY_HEAD, pair]
-            small = abs(step) <= 0.05 * abs(p - soil.entry) and abs(wetting) <= 0.1 * soil.span * new.saturation[pair]
-            if not (small or min(p, p + step) >= soil.entry) or (soil.kind == CAPILLARY_PRESSURE and p < -0.9 * soil.scale):
-                if new.saturation[pair] < DUST and balance.capacity[node] < DUST * pairs.mass[pair] / soil.scale:
-                    # Nothing would bring such a head back from a wild step, so it falls only as its own balance asks.
-                    own = 10 * max(balance.residual[node], 0.0) / (balance.capacity[node] + balance.conductance[node])
-                    step = max(step, min(0.05 * p, -own))
-                others = max(balance.capacity[node] / pairs.mass[pair] - slopes.theta[BY_HEAD, pair], LEAST_CAPACITY / soil.scale)
-                ratio = (OUTFLOW_SHARE * balance.conductance[node] / pairs.mass[pair] + others) / soil.span
-                p, moved = _guarded(soil, p, step, ratio, here, out)
-            elif abs(slopes.p[BY_HEAD, pair]) < 0.1 and step != 0:  # with a large τ / Δt, p has too few digits to give the head
-                p, moved = follow(soil, start + head[node], p + step, here, out), start + head[node]
-            elif not is_explicit(soil):
-                p, moved = p + step, probe(soil, p + step, here, out)[2]
-            else:
+            small = abs(step) <= 0.05 * abs(p - soil.entry)
+            small &= abs(slopes.theta[BY_HEAD, pair] * step) <= 0.1 * soil.span * new.saturation[pair] * abs(by_head)
+            if not (small or min(p, p + step) >= soil.entry) or (
+                soil.kind == CAPILLARY_PRESSURE and p < -0.9 * soil.scale
+            ):
+                p, moved = _proposal(point, slopes, balance, np.int64(node), pair, step, here, out)
+            elif is_explicit(soil):
                 p, moved = p + step, (p + step) * (soil.tension_value if p + step < 0 else 1.0)
-            if abs(moved - start) < abs(lead_head - start):
-                lead, lead_p, lead_head = pair, p, moved
-            scale, wettest, pair = min(scale, soil.scale), max(wettest, new.saturation[pair]), pairs.next[pair]
+            elif abs(by_head) < 0.1 and step != 0:  # with a large τ / Δt, p has too few digits to give the head
+                moved = start + head[node]
+                p = follow(visit(point, node, pair, here), moved, p + step, here, out)
+            else:
+                p, moved = p + step, probe(visit(point, node, pair, here), p + step, here, out)[2]
+            distance = max(abs(moved - start), 1e-4 * scale)
+            steepness = abs(slopes.conductivity[BY_HEAD, pair]) + 1e-200 / soil.exponent
+            if distance < least or (distance == least and steepness > steepest):
+                lead, lead_p, lead_head, least, steepest = pair, p, moved, distance, steepness
+            wettest, pair = max(wettest, new.saturation[pair]), pairs.next[pair]
         new.head[node], new.p[lead] = lead_head, lead_p
-        largest = max(largest, abs(lead_head - start) / (abs(start) + scale) * min(wettest / DUST, 1.0))
-        pair = np.int64(node) if pairs.next[node] >= 0 else -1
+        change = abs(lead_head - start) * min(wettest * (1 / DUST), 1.0)
+        if change > largest * (abs(start) + scale):
+            largest = change / (abs(start) + scale)
+        pair = np.int64(node) if pairs.next[node] >= 0 else np.int64(-1)
         while pair >= 0:
             if pair != lead:
                 new.p[pair] = follow(visit(point, node, pair, here), lead_head, new.p[pair], here, out)

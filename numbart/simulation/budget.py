@@ -32,7 +32,10 @@ class Budget:
             columns += [f"{solute}_{kind}" for kind in ("source", "root_uptake", "reacted", "error")]
             columns += [f"{solute}_runoff:{name}" for name in above]
         self.columns = ("time", *columns)
-        self._stores, self._errors = np.array(starts), np.array([start + len(sign) + 1 for start, sign in zip(starts, signs)])
+        self._stores, self._errors = (
+            np.array(starts),
+            np.array([start + len(sign) + 1 for start, sign in zip(starts, signs)]),
+        )
         self._closing = np.zeros((len(starts), len(columns)))  # error = closing · row - start
         for closing, start, sign in zip(self._closing, starts, signs):
             closing[start : start + 1 + len(sign)] = [1.0, *np.negative(sign)]
@@ -41,9 +44,15 @@ class Budget:
 
         self._residual_water = float(domain.own_mass @ domain.per_pair("theta_r"))
         self._pores = domain.own_mass * domain.per_pair("span")
-        self._elastic = domain.layout.per_node(domain.own_mass * domain.per_pair("storage")) if domain.soils["storage"].any() else None
+        self._elastic = (
+            domain.layout.per_node(domain.own_mass * domain.per_pair("storage"))
+            if domain.soils["storage"].any()
+            else None
+        )
         contacts = domain.boundaries.contacts
-        self.row = domain.ranks.sum(self._levels(state, contacts.area * np.clip(state.water.head[contacts.node], 0, contacts.ponding)))
+        self.row = domain.ranks.sum(
+            self._levels(state, contacts.area * np.clip(state.water.head[contacts.node], 0, contacts.ponding))
+        )
         self.start = self.row[self._stores]
 
     def rates(self) -> tuple[np.ndarray, np.ndarray]:
@@ -58,7 +67,9 @@ class Budget:
             rates[count + 2] = flow.roots.rate.sum()
         if above:
             rates[count + 4 : count + 4 + above] = np.bincount(entry, crossing.runoff, count)[self._open_air]
-            rates[count + 4 + above : count + 4 + 2 * above] = np.bincount(entry, crossing.evaporation, count)[self._open_air]
+            rates[count + 4 + above : count + 4 + 2 * above] = np.bincount(entry, crossing.evaporation, count)[
+                self._open_air
+            ]
         pond_c = np.empty((len(equations.solutes), len(flow.contacts.nodes)))
         for index, solute in enumerate(equations.solutes):
             inflow, runoff, pond_c[index] = solute.boundary.rates(equations.corrected[index], count)

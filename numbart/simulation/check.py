@@ -29,5 +29,7 @@ def check_on_mesh(problem: Problem) -> list[str]:
     counts, areas = np.bincount(layout.cell_soil, minlength=len(problem.soils)), boundaries.areas().sum(axis=1)
     lines = [f"{name}: {count:,} cells" for name, count in zip(layout.soil_names, counts)]
     for place, chosen in zip(boundaries.places, boundaries.chosen):
-        lines.append(f"{place}: {chosen.sum():,} facet{'s' * (int(chosen.sum()) > 1)} of size {areas[chosen].sum():.6g}")
+        lines.append(
+            f"{place}: {chosen.sum():,} facet{'s' * (int(chosen.sum()) > 1)} of size {areas[chosen].sum():.6g}"
+        )
     return lines

@@ -17,7 +17,8 @@ class Clock:
     def __init__(self, problem: Problem, forcing: Forcing) -> None:
         self._time = time = problem.time
         self.adapts = time.step is None
-        self._outputs = set(problem.output_times.tolist())
+        self._output_times = problem.output_times.tolist()
+        self._outputs = set(self._output_times)
         self._slack = 4e-15 * max(abs(time.start), abs(time.end))  # times closer than this are one time
         self._switches = forcing.switches if self.adapts else set()
         self._jumps = {*forcing.jumps.tolist(), *self._switches}
@@ -41,6 +42,9 @@ class Clock:
         """A formula that jumps at the step's end is read just before, so that the step sees the value it spans."""
         return end - self._slack if end in self._switches else end
 
+    def next_output(self, now: float) -> float:
+        return float(self._output_times[bisect_right(self._output_times, now)])
+
     def is_output(self, time: float) -> bool:
         return time in self._outputs
 
@@ -58,16 +62,22 @@ class Clock:
     def reject(self, start: float, end: float, factor: float) -> bool:
         """Returns whether a shorter step is still possible."""
         self._want((end - start) * factor)
-        return self.wanted > max(1e-15 * (self._time.end - self._time.start), 16 * (nextafter(abs(start), inf) - abs(start)))
+        return self.wanted > max(
+            1e-15 * (self._time.end - self._time.start), 16 * (nextafter(abs(start), inf) - abs(start))
+        )
 
     def save(self) -> dict[str, Any]:
         return {"wanted": self.wanted, "after_jump": self._after_jump, "at_jump": self._at_jump}
 
     def restore(self, saved: dict[str, Any], retry: float) -> None:
-        self.wanted, self._after_jump, self._at_jump = max(saved["wanted"], retry), saved["after_jump"], saved["at_jump"]
+        self.wanted, self._after_jump, self._at_jump = (
+            max(saved["wanted"], retry),
+            saved["after_jump"],
+            saved["at_jump"],
+        )
 
     def _want(self, step: float) -> None:
-        """Steps change by whole eighths of an octave, so that round-off and the solver's tolerance do not steer them."""
+        """Steps change by eighths of an octave, so that round-off and the solver's tolerance do not steer them."""
         self.wanted *= 2 ** (floor(8 * log2(step / self.wanted) + 1e-6) / 8)
 
     def _next_stop(self, now: float) -> float:

@@ -19,7 +19,9 @@ class Diagnosis:
     def __init__(self, flow: FlowEquation) -> None:
         self._flow, self._domain = flow, flow.domain
         floors = flow.contacts.floor[np.isfinite(flow.contacts.floor)]
-        self._driest = -self._domain.ranks.max(-min(OVEN_DRY * self._domain.soils["scale"].max(), 2 * floors.min(initial=0)))
+        self._driest = -self._domain.ranks.max(
+            -min(OVEN_DRY * self._domain.soils["scale"].max(), 2 * floors.min(initial=0))
+        )
 
     def too_dry(self, old: State, share: float = 1.0) -> str | None:
         """Whether the iterate's heads are being pulled below `share` of any that a soil can have."""
@@ -37,9 +39,11 @@ class Diagnosis:
                 'limit it: use type = "atmospheric" with evaporation and min_head'
             )
         elif flow.roots and (taken := falling & (flow.roots.rate > 0)).any():
-            found = f"the soil at {self._place(taken.argmax())} is too dry to give the roots their demand. Add feddes or s_shape to [roots]"
+            found = f"the soil at {self._place(taken.argmax())} is too dry to give the roots their demand. "
+            found += "Add feddes or s_shape to [roots]"
         elif len(source) and (taken := falling & (source < 0)).any():
-            found = f"the soil at {self._place(taken.argmax())} is too dry to give what flow.source takes. Lower it, or use [roots]"
+            found = f"the soil at {self._place(taken.argmax())} is too dry to give what flow.source takes. "
+            found += "Lower it, or use [roots]"
         elif share == 1 and (taken := falling & (head < 100 * driest) & (flow.water.mode[: domain.owned] <= 0)).any():
             found = (
                 f"the head at {self._place(taken.argmax())} is running off to {head[taken.argmax()]:.3g} in soil that "
@@ -55,12 +59,16 @@ class Diagnosis:
         if domain.ranks.max(int(bool(outlets) or domain.soils["storage"].any())):
             return None
         net = forcing.supply.sum() - contacts.drain @ old.water.conductivity[contacts.pair]
-        net += (domain.mass @ forcing.source if len(forcing.source) else 0) - (flow.roots.rate.sum() if flow.roots else 0)
+        net += (domain.mass @ forcing.source if len(forcing.source) else 0) - (
+            flow.roots.rate.sum() if flow.roots else 0
+        )
         pores = domain.own_mass * domain.per_pair("span")
         net, room, whole = domain.ranks.sum(np.array([net, pores @ old.water.deficit, pores.sum()]))
         if not (room < net * dt and room < 1e-3 * whole):
             return None
-        feeding = domain.ranks.sum(np.bincount(contacts.entry, forcing.supply, len(domain.boundaries.places)).astype(float))
+        feeding = domain.ranks.sum(
+            np.bincount(contacts.entry, forcing.supply, len(domain.boundaries.places)).astype(float)
+        )
         feeder = domain.boundaries.places[feeding.argmax()] if (feeding > 0).any() else "flow.source"
         return (
             f"the soil is full and cannot take the flux of {feeder}. Lower that flux, or give the water a way out: "
@@ -103,7 +111,12 @@ def bad_formula(flow: FlowEquation) -> str | None:
         nodes, by_curve = domain.pairs.node[pairs], "water_content" in soil.formulas()
         state = {solute.name: np.maximum(c[nodes], 0) for solute, c in zip(domain.problem.solutes, flow.c)}
         head = np.minimum(water.p[pairs], -1e-250) if by_curve else water.head[nodes]
-        state |= {"theta": theta[pairs], "saturation": water.saturation[pairs], "head": head, "head_old": flow.old.head[nodes]}
+        state |= {
+            "theta": theta[pairs],
+            "saturation": water.saturation[pairs],
+            "head": head,
+            "head_old": flow.old.head[nodes],
+        }
         for key, (text, _, _) in sorted(soil.formulas().items(), key=lambda item: item[0] != "surface_tension"):
             formula = parse(text)
             values = np.broadcast_to(formula.evaluate(state), len(pairs))

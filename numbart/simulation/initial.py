@@ -39,7 +39,9 @@ def initial_values(layout: Layout) -> tuple[np.ndarray | None, np.ndarray | None
         if initial.head is not None:
             head = layout.bind(initial.head, "initial.head").at(time)
         if initial.theta is not None:
-            saturation = _saturation(layout, layout.bind(initial.theta, "initial.theta").at(time)[pairs.node], head is None)
+            saturation = _saturation(
+                layout, layout.bind(initial.theta, "initial.theta").at(time)[pairs.node], head is None
+            )
     return head, saturation, c
 
 
@@ -94,9 +96,16 @@ def initial_state(equations: Equations) -> State:
     stored = np.array([solute.amounts.stored for solute in equations.solutes]).reshape(len(c), domain.owned)
     # Water that stands on the soil at the start is taken to be like the water just below it.
     return State(
-        domain.problem.time.start, Water(*[values.copy() for values in water]), c, stored, c[:, contacts.nodes],
-        domain.ranks.max(c.max(axis=1)), np.zeros(len(water.p)), np.zeros(domain.nodes), np.zeros(c.shape),
-    )  # fmt: skip
+        domain.problem.time.start,
+        Water(*[values.copy() for values in water]),
+        c,
+        stored,
+        c[:, contacts.nodes],
+        domain.ranks.max(c.max(axis=1)),
+        np.zeros(len(water.p)),
+        np.zeros(domain.nodes),
+        np.zeros(c.shape),
+    )
 
 
 @kernel
@@ -113,9 +122,13 @@ def _equilibrate(point: Point) -> None:
             if given != given:
                 water.p[pair] = follow(soil, head, -0.5 * soil.scale, here, out)
             elif given >= 1:
-                water.p[pair] = max(follow(soil, head, soil.entry, here, out), soil.entry) if head == head else soil.entry
+                water.p[pair] = (
+                    max(follow(soil, head, soil.entry, here, out), soil.entry) if head == head else soil.entry
+                )
             else:
-                water.p[pair] = invert(soil, (1.0, 0.0), max(given, 1e-12 * (given == 0)), soil.entry - 0.5 * soil.scale, 1e-9, here, out)
+                water.p[pair] = invert(
+                    soil, (1.0, 0.0), max(given, 1e-12 * (given == 0)), soil.entry - 0.5 * soil.scale, 1e-9, here, out
+                )
             if head != head:
                 water.head[node] = probe(soil, water.p[pair], here, out)[2]
     for pair in range(len(pairs.node)):

@@ -19,7 +19,7 @@ from numbart.runtime.ranks import Ranks
 from numbart.schemes.auto import Auto
 from numbart.schemes.equations import Equations
 from numbart.schemes.published import Published
-from numbart.schemes.state import State, StepFailure
+from numbart.schemes.state import StepFailure
 from numbart.simulation.accuracy import Accuracy
 from numbart.simulation.budget import Budget
 from numbart.simulation.clock import Clock
@@ -30,7 +30,7 @@ from numbart.simulation.restart import restart_arrays, restored_state
 from numbart.storage.snapshot import Snapshot
 
 SAFETY = 0.8  # aim this far under the step that the error estimate allows
-BRIEF = 1e-10  # of the run: a step this short spans a jump, which no shorter one would resolve
+BRIEF = 1e-10  # of the time to the next output: a step this short spans a jump, which no shorter one would resolve
 MOST_FAILURES = 400  # among the last thousand attempts
 
 
@@ -94,8 +94,11 @@ class Simulation:
         old, clock, accuracy, ranks = self.state, self._clock, self._accuracy, self.domain.ranks
         start, end = old.time, clock.next_end(old.time)
         dt, iterations = end - start, self.equations.iterations
-        refinable = dt > BRIEF * (self.problem.time.end - self.problem.time.start)
-        data_error = accuracy.of_data(start, end) if accuracy else 0.0
+        refinable, data_error = False, 0.0
+        if accuracy:
+            output_time = clock.next_output(start)
+            accuracy.look_ahead(output_time)
+            refinable, data_error = dt > BRIEF * (output_time - self.problem.time.start), accuracy.of_data(start, end)
         if data_error > 1 and refinable and clock.reject(start, end, max(SAFETY / sqrt(data_error), 0.2)):
             return self._attempt()
         with ranks.together():
@@ -130,7 +133,9 @@ class Simulation:
         return True
 
     def _error(self, reason: str, end: float) -> ConvergenceError:
-        return ConvergenceError(f"No solution for the step of {end - self.time:.3g} from t = {self.time:.8g}: {reason}.")
+        return ConvergenceError(
+            f"No solution for the step of {end - self.time:.3g} from t = {self.time:.8g}: {reason}."
+        )
 
     def budget_row(self) -> np.ndarray:
         return np.concatenate(((self.state.time,), self._budget.row))
@@ -144,13 +149,21 @@ class Simulation:
         theta = domain.per_pair("theta_r") + domain.per_pair("span") * state.water.saturation
         if len(theta) > domain.nodes:
             shared = domain.pairs.next[:owned] >= 0
-            theta = np.where(shared, domain.layout.per_node(domain.pairs.mass * theta)[:owned] / domain.mass, theta[:owned])
-        return state.water.head[:owned], theta[:owned], {s.name: c[:owned] for s, c in zip(self.problem.solutes, state.c)}
+            theta = np.where(
+                shared, domain.layout.per_node(domain.pairs.mass * theta)[:owned] / domain.mass, theta[:owned]
+            )
+        return (
+            state.water.head[:owned],
+            theta[:owned],
+            {s.name: c[:owned] for s, c in zip(self.problem.solutes, state.c)},
+        )
 
     def snapshot(self) -> Snapshot:
         domain, state = self.domain, self.state
         flux = np.empty((len(self.part.cells), self.part.points.shape[1]))
-        domain.threads.run(darcy_flux, domain.elements, state.water.head + domain.elevation, state.water.conductivity, flux)
+        domain.threads.run(
+            darcy_flux, domain.elements, state.water.head + domain.elevation, state.water.conductivity, flux
+        )
         scalars = {
             "counts": self.counts,
             "budget": self._budget.row.tolist(),

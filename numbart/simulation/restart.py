@@ -25,7 +25,11 @@ def restart_arrays(equations: Equations, state: State) -> dict[str, np.ndarray]:
     for index, pond_c in enumerate(state.pond_c):
         pond = np.zeros(domain.owned)
         pond[equations.flow.contacts.nodes] = pond_c
-        arrays |= {f"stored_{index}": state.stored[index], f"c_rate_{index}": state.c_rate[index], f"pond_c_{index}": pond}
+        arrays |= {
+            f"stored_{index}": state.stored[index],
+            f"c_rate_{index}": state.c_rate[index],
+            f"pond_c_{index}": pond,
+        }
     return {name: values[: domain.owned] for name, values in arrays.items()}
 
 
@@ -40,8 +44,13 @@ def restored_state(equations: Equations, snapshot: Snapshot) -> State:
         by_solute(saved[f"{key}_{index}"] for index in range(len(names))) for key in ("stored", "c_rate", "pond_c")
     )
     return State(
-        snapshot.time, Water(whole(snapshot.head), whole(saved["mode"]), *(layout.collect(name, saved) for name in _PAIR_FIELDS)),
-        by_solute(snapshot.concentration[name] for name in names), stored[:, : domain.owned].copy(),
-        pond_c[:, equations.flow.contacts.nodes], np.array(snapshot.scalars["c_scale"], float),
-        layout.collect("saturation_rate", saved), whole(saved["head_rate"]), c_rate,
-    )  # fmt: skip
+        snapshot.time,
+        Water(whole(snapshot.head), whole(saved["mode"]), *(layout.collect(name, saved) for name in _PAIR_FIELDS)),
+        by_solute(snapshot.concentration[name] for name in names),
+        stored[:, : domain.owned].copy(),
+        pond_c[:, equations.flow.contacts.nodes],
+        np.array(snapshot.scalars["c_scale"], float),
+        layout.collect("saturation_rate", saved),
+        whole(saved["head_rate"]),
+        c_rate,
+    )

@@ -97,7 +97,9 @@ class SoilRecords:
             heights = 2 * k * stiffness / k_slope
         usable = pressure_slope[np.isfinite(pressure_slope) & (pressure_slope > 0)]
         if usable.size:
-            record["l_bounded"] = by_pressure and usable.max() < 30 * usable[np.searchsorted(depths, 0.5) :].min(initial=np.inf)
+            record["l_bounded"] = by_pressure and usable.max() < 30 * usable[np.searchsorted(depths, 0.5) :].min(
+                initial=np.inf
+            )
             record["l_slope"] = usable.max() if record["l_bounded"] else usable.min()
         # Going from dry to wet, keep each conductivity at which a finer cell first needs upwinding.
         heights = np.where(heights > 0, heights, np.inf)[::-1]

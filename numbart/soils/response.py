@@ -141,7 +141,9 @@ def probe(soil: Any, p: float, here: Any, out: Any) -> tuple[float, float, float
 
 
 @subroutine
-def invert(soil: Any, weights: tuple[float, float], target: float, p: float, tolerance: float, here: Any, out: Any) -> float:
+def invert(
+    soil: Any, weights: tuple[float, float], target: float, p: float, tolerance: float, here: Any, out: Any
+) -> float:
     """The p at which `weights` · (S, G) = `target`, from a guess: Newton's method in a bracket."""
     low, high, tiny = soil.driest, inf, TINY * soil.scale
     previous = before = inf
@@ -181,7 +183,9 @@ def invert(soil: Any, weights: tuple[float, float], target: float, p: float, tol
 @inline
 def is_explicit(soil: Any) -> bool:
     """Whether the head is p itself, but for a constant surface tension."""
-    return not (soil.kind == CAPILLARY_PRESSURE or soil.tau or soil.tau_value != 0 or soil.tension or soil.softening != 0)
+    return not (
+        soil.kind == CAPILLARY_PRESSURE or soil.tau or soil.tau_value != 0 or soil.tension or soil.softening != 0
+    )
 
 
 @inline
