@@ -1,0 +1,84 @@
+"""The main kernels, each alone on one thread, on the trench's matrix after a step."""
+
+from time import perf_counter
+from timeit import repeat
+
+import numba
+import numpy as np
+
+from bench import cases
+from bench.runs import watching_compiler
+from numbart.assembly.flow import assemble_flow
+from numbart.assembly.water import BY_HEAD, TIED, evaluate_soils
+from numbart.linear.krylov import Operator, subtract_product
+from numbart.linear.preconditioners import Classical
+from numbart.linear.sparse import Sparse
+from numbart.linear.team import Team
+from numbart.runtime.ranks import Ranks
+from numbart.schemes.flow import NO_L
+from numbart.simulation.loop import Simulation
+
+
+class Kernels:
+    def __init__(self, per_metre, soil=cases.SILT_LOAM):
+        simulation = Simulation(cases.trench(per_metre, soil, threads=1), Ranks())
+        simulation.advance()
+        self.domain, self.flow = simulation.domain, simulation.equations.flow
+        self.flow.evaluate()
+        self.values, pattern = self.flow.matrix.copy(), self.domain.pattern
+        self.flow.hold(self.values, 1.0)
+        self.operator = Operator.of(pattern, {(0, 0): self.values})
+        self.x, self.rhs, self.out = np.random.default_rng(0).random((3, self.domain.owned))
+        self.multigrid_setup()
+
+    def soil_laws(self):
+        flow = self.flow
+        evaluate_soils(0, 1, flow.point, self.domain.elevation, TIED, False, NO_L, flow.slopes, flow.balance)
+
+    def assembly(self):
+        domain, flow = self.domain, self.flow
+        laws = flow.water.conductivity, flow.slopes.conductivity[BY_HEAD]
+        assemble_flow(0, 1, domain.elements, domain.pattern, flow.balance, *laws, flow.dt, 1.0, flow.matrix)
+
+    def product(self):
+        subtract_product(0, 1, *self.operator, 0, self.rhs, self.x[None], self.out)
+
+    def multigrid_setup(self):
+        pattern = self.domain.pattern
+        matrix = Sparse(pattern.indptr, pattern.indices, self.values)
+        self.multigrid = Classical(matrix, pattern.diagonal, Team(self.domain.threads))
+
+    def cycle(self):
+        self.multigrid.apply(self.rhs, self.out)
+
+    def traffic(self):
+        """The least bytes that a call moves: each array that it uses once, or twice if it is read and written."""
+        elements, pattern, vector = self.domain.elements, self.domain.pattern, self.x.nbytes
+        by_cell = sum(getattr(elements, name).nbytes for name in ("nodes", "slots", "weights", "central"))
+        return {
+            # Reads 7 doubles and 2 integers of a node's state, and writes 3 laws, 3 slopes and 5 terms of its balance.
+            "soil_laws": 19 * vector,
+            "assembly": by_cell + self.values.nbytes + pattern.diagonal.nbytes + 7 * vector,
+            "product": self.values.nbytes + pattern.indices.nbytes + pattern.indptr.nbytes + 3 * vector,
+        }
+
+
+@numba.njit
+def triad(a, b, c):
+    for i in range(len(a)):
+        a[i] = b[i] + 3.0 * c[i]
+
+
+def best(function):
+    function()
+    return min(repeat(function, timer=perf_counter, number=1, repeat=7))
+
+
+def against_bandwidth(size):
+    """Seconds and bytes for each kernel, and the bytes a second of the STREAM triad on arrays past any cache."""
+    with watching_compiler() as figures:
+        kernels = Kernels(size)
+        found = {name: (best(getattr(kernels, name)), moved) for name, moved in kernels.traffic().items()}
+    arrays = np.ones((3, 25_000_000))
+    bandwidth = arrays.nbytes / best(lambda: triad(*arrays))
+    return figures | {"kernels": found, "bandwidth": bandwidth, "nodes": kernels.domain.owned}

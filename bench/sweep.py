@@ -1,0 +1,138 @@
+"""Count the hard problems that each scheme finishes, and write the tables of docs/convergence.md."""
+
+import os
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import product
+from multiprocessing import get_context
+from statistics import median
+from time import perf_counter
+from types import SimpleNamespace
+from typing import NamedTuple
+
+import numbart
+from bench import pages
+from bench.cases import FIELD_UNITS
+from bench.random_problems import random_problem, water_error
+from bench.worker import ONE_THREAD
+from numbart.runtime.ranks import Ranks
+from numbart.simulation.loop import Simulation
+from numbart.soils.textures import TEXTURES
+
+SCHEMES = ["auto", "newton", "l-scheme"]
+TAUS = [0, 0.01, 1]
+BUDGET = 10_000
+CLOSED = 1e-6
+COUNTS = ["finished", "water error under 1e-6", "failed", "out of budget", "median iterations", "most iterations"]
+
+# From a head of -100 and of -15,000 cm: the days in which a front gets well into the column.
+DAYS = {
+    "sand": (0.0214, 0.0216),
+    "loamy-sand": (0.0387, 0.0403),
+    "sandy-loam": (0.109, 0.13),
+    "loam": (0.301, 0.547),
+    "silt": (0.71, 2.47),
+    "silt-loam": (0.446, 1.28),
+    "sandy-clay-loam": (0.215, 0.355),
+    "clay-loam": (0.499, 1.67),
+    "silty-clay-loam": (0.987, 5.56),
+    "sandy-clay": (0.94, 2.91),
+    "silty-clay": (0.756, 7.79),
+    "clay": (0.121, 0.911),
+}
+COLUMNS = list(product(DAYS, (-100, -15000), ("pond", "saturated", "rain")))
+
+
+class Outcome(NamedTuple):
+    status: str
+    iterations: int
+    water_error: float
+    message: str = ""
+
+
+class OutOfBudget(Exception):
+    pass
+
+
+def attempt(problem, budget=BUDGET):
+    simulation = Simulation(problem, Ranks())
+
+    def poll():
+        if simulation.equations.iterations >= budget:
+            raise OutOfBudget
+
+    simulation.poll = poll
+    try:
+        while not simulation.finished:
+            simulation.advance()
+    except OutOfBudget:
+        return Outcome("out of budget", budget, float("nan"), f"at t = {simulation.time:.4g} of {problem.time.end:.4g}")
+    except numbart.ConvergenceError as error:
+        return Outcome("failed", simulation.counts["iterations"], float("nan"), str(error))
+    last = {column: [value] for column, value in zip(simulation.budget_columns, simulation.budget_row())}
+    return Outcome("finished", simulation.counts["iterations"], water_error(SimpleNamespace(budget=last)))
+
+
+def texture_column(texture, head, top, tau):
+    tops = {"pond": {"head": 5}, "saturated": {"head": 0}, "rain": {"flux": 0.9 * TEXTURES[texture][4]}}
+    return numbart.Problem(
+        units=FIELD_UNITS,
+        mesh=numbart.Mesh.interval(z=(-100, 0), cells=200),
+        soils=[{"texture": texture, "tau": tau}],
+        initial={"head": head},
+        boundaries=[{"on": "top", **tops[top]}, {"on": "bottom", "type": "free-drainage"}],
+        time={"end": DAYS[texture][head < -100]},
+    )
+
+
+def try_seed(scheme, budget, seed):
+    return attempt(random_problem(seed, linearization=scheme), budget)
+
+
+def try_column(tau, budget, column):
+    return attempt(texture_column(*column, tau), budget)
+
+
+def tally(pool, label, function, problems, name_misses):
+    outcomes, start = [], perf_counter()
+    for problem, outcome in zip(problems, pool.map(function, problems)):
+        outcomes.append(outcome)
+        if name_misses and not outcome.water_error < CLOSED:
+            print(f"  {label}, {problem}: {outcome}", flush=True)
+        if len(outcomes) % 100 == 0 or len(outcomes) == len(problems):
+            print(f"  {label}: {len(outcomes)} of {len(problems)} in {perf_counter() - start:.0f} s", flush=True)
+    statuses = [outcome.status for outcome in outcomes]
+    costs = [outcome.iterations for outcome in outcomes if outcome.status == "finished"]
+    return [
+        f"{len(costs)} of {len(outcomes)}",
+        sum(outcome.water_error < CLOSED for outcome in outcomes),
+        statuses.count("failed"),
+        statuses.count("out of budget"),
+        *(f"{statistic(costs):,.0f}" if costs else "-" for statistic in (median, max)),
+    ]
+
+
+def main():
+    parser = pages.arguments(__doc__)
+    parser.add_argument("--schemes", nargs="*", choices=SCHEMES, default=SCHEMES, help="none skips the random problems")
+    parser.add_argument("--taus", nargs="*", type=float, default=TAUS, help="none skips the texture columns")
+    parser.add_argument("--count", type=pages.positive, help="of random problems; default: 500")
+    parser.add_argument("--budget", type=pages.positive, default=BUDGET, help="of iterations, for each problem")
+    parser.add_argument("--workers", type=pages.positive, default=2)
+    options, page = pages.parse(parser, "convergence.md")
+    seeds, budget = range(options.count or (4 if options.small else 500)), options.budget
+    os.environ.update(ONE_THREAD)
+    with ProcessPoolExecutor(options.workers, get_context("spawn")) as pool:
+        for tau in options.taus:
+            columns = COLUMNS[-2:] if options.small else COLUMNS
+            counts = tally(pool, f"tau = {tau:g}", partial(try_column, tau, budget), columns, True)
+            row = [f"{tau:g}", f"{budget:,}", *counts]
+            page.put("textures", ["tau (cm day)", "budget", *COUNTS], row, order=lambda row: float(row[0]))
+        for scheme in options.schemes:
+            counts = tally(pool, scheme, partial(try_seed, scheme, budget), seeds, scheme == "auto")
+            row = [scheme, f"{budget:,}", *counts]
+            page.put("random", ["scheme", "budget", *COUNTS], row, order=lambda row: SCHEMES.index(row[0]))
+
+
+if __name__ == "__main__":
+    main()

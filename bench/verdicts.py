@@ -1,0 +1,10 @@
+"""A row of a table of targets: the figure, its bound, and whether that was met."""
+
+HEADER = ["work", "measured", "target", "verdict", "from"]
+
+
+def report(page, work, value, source, least=None, most=None, unit="times", block="targets"):
+    met = value >= least if most is None else value <= most
+    target = f"at least {least:,}" if most is None else f"at most {most:,}"
+    shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    page.put(block, HEADER, [work, f"{shown} {unit}", target, "met" if met else "**missed**", source])

@@ -1,0 +1,28 @@
+"""A few of the sweep's problems, and its bookkeeping."""
+
+import pytest
+
+import numbart
+from bench.random_problems import random_problem, water_error
+from bench.sweep import COLUMNS, attempt, texture_column
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 6, 7, 10])
+def test_auto_finishes_a_random_problem_with_a_closed_budget(seed):
+    result = numbart.solve(random_problem(seed))
+    assert result.summary["status"] == "finished"
+    assert water_error(result) < 1e-6
+
+
+@pytest.mark.parametrize("tau", [0, 0.01, 1])
+def test_auto_finishes_dry_clay_held_at_saturation(tau):
+    outcome = attempt(texture_column("clay", -15000, "saturated", tau))
+    assert outcome.status == "finished" and outcome.water_error < 1e-6
+
+
+def test_the_sweep_counts_as_solve_does_and_stops_at_its_budget():
+    problem = texture_column(*COLUMNS[0], tau=0)
+    result = numbart.solve(problem)
+    needed = result.summary["iterations"]
+    assert attempt(problem, needed)[:3] == ("finished", needed, water_error(result))
+    assert attempt(problem, needed - 1).status == "out of budget"
