@@ -85,7 +85,7 @@ def evaluate_chemistry(
     first, last = share(part, parts, len(amounts.stored))
     for node in range(first, last):
         value, head, pair = c[own, node], water.head[node], node
-        cut = max(1 - value / trace, 0.0)
+        kept = min(value / trace, 1.0)
         volume = dissolved = sorbed = sorbed_slope = decay = sorbed_decay = sorbed_decay_slope = 0.0
         reacted = reacted_slope = by_head = sink = 0.0
         for other in range(len(couplings.reacted_by_solute)):
@@ -107,13 +107,13 @@ def evaluate_chemistry(
                 for other in range(len(c)):
                     here[_SOLUTES + other] = max(c[other, node], 1e-100)  # a root has no slope at 0
                 call(record.reaction, here, record.reaction_numbers, out)
-                if cut > 0:
+                if kept < 1:
                     here[_SOLUTES + own] = 0.0
                     call(record.reaction, here, record.reaction_numbers, empty)
                     if empty[0] > 0:
                         sink += mass * empty[0]
                         for k in range(1 + _SOLUTES + len(c)):
-                            out[k] -= cut * empty[k] if k != 1 + _SOLUTES + own else 0.0
+                            out[k] = out[k] if k == 1 + _SOLUTES + own else (out[k] - empty[k]) + kept * empty[k]
                 reacted += mass * (out[0] + out[1 + _SOLUTES + own] * min(value, 0.0))
                 reacted_slope += mass * out[1 + _SOLUTES + own]
                 by_head += mass * out[1 + _HEAD]
@@ -123,8 +123,8 @@ def evaluate_chemistry(
                     couplings.reacted_by_solute[other, node] += mass * out[1 + _SOLUTES + other]
             pair = pairs.next[pair]
         source = volume * species.source[node] if len(species.source) else 0.0
-        if source < 0 and cut > 0:
-            sink, source = sink - source, source * (1 - cut)
+        if source < 0 and kept < 1:
+            sink, source = sink - source, source * kept
         starved += sink > 0
         amounts.water[node], amounts.stored[node] = dissolved, dissolved * value + sorbed
         amounts.sorbed_slope[node], amounts.decayed[node] = sorbed_slope, decay * value + sorbed_decay

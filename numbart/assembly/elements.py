@@ -2,6 +2,7 @@
 
 An element's flux from corner a to corner b is  w_ab K_ab (H_a − H_b),  with H = Ψ + z and w_ab = −|T| ∇φ_a·A∇φ_b.
 K_ab is the element's mean of min(K, K*), plus max(K − K*, 0) at the upstream corner: central where that is monotone.
+An edge that faces an obtuse angle has w < 0 and takes the least such excess, or the element could pump water uphill.
 """
 
 from __future__ import annotations
@@ -118,18 +119,21 @@ def lump_mass(elements: Elements, axisymmetric: bool, mass: np.ndarray, stiffnes
 @inline
 def edge_fluxes(elements: Elements, cell: int, potential: np.ndarray, conductivity: np.ndarray, flux: Any) -> None:
     corners, limit, excess = len(elements.corners), elements.central[cell], stack(4)
-    mean = 0.0
+    mean, least = 0.0, np.inf
     for a in range(corners):
         k = conductivity[elements.pairs[cell, a]]
         mean += min(k, limit) / corners
         excess[a] = max(k - limit, 0.0)
+        least = min(least, excess[a])
     edge = 0
     for a in range(corners):
         for b in range(a + 1, corners):
             drive = elements.weights[cell, edge] * (
                 potential[elements.nodes[cell, a]] - potential[elements.nodes[cell, b]]
             )
-            flux[edge] = drive * (mean + (excess[a] if drive > 0 else excess[b]))
+            flux[edge] = drive * (
+                mean + (least if elements.weights[cell, edge] < 0 else excess[a] if drive > 0 else excess[b])
+            )
             edge += 1
 
 

@@ -36,24 +36,29 @@ def assemble_flow(
         values[pattern.diagonal[row]] = balance.capacity[row]
         balance.conductance[row] = 0.0
     potential, excess, excess_slope, mean_slope = stack(4), stack(4), stack(4), stack(4)
-    outflow, pull, conductance, triplets = stack(4), stack(4), stack(4), stack(16)
+    outflow, pull, obtuse_pull, conductance, triplets = stack(4), stack(4), stack(4), stack(4), stack(16)
     for cell in range(np.uint64(elements.ranges[part, 0]), np.uint64(elements.ranges[part, 1])):
-        limit, mean = elements.central[cell], 0.0
+        limit, mean, least, least_slope, driest = elements.central[cell], 0.0, np.inf, 0.0, 0
         for a in range(corners):
             k, slope = conductivity[elements.pairs[cell, a]], k_slope[elements.pairs[cell, a]]
             potential[a] = balance.potential[elements.nodes[cell, a]]
             excess[a], excess_slope[a] = (k - limit, slope) if k > limit else (0.0, 0.0)
             mean += (limit if k > limit else k) * (1 / corners)
             mean_slope[a] = (slope - excess_slope[a]) * (1 / corners)
-            outflow[a] = pull[a] = conductance[a] = triplets[5 * a] = 0.0
+            if excess[a] < least:
+                least, least_slope, driest = excess[a], excess_slope[a], a
+            outflow[a] = pull[a] = obtuse_pull[a] = conductance[a] = triplets[5 * a] = 0.0
         edge = 0
         for a in range(corners):
             for b in range(a + 1, corners):
                 weight = dt * elements.weights[cell, edge]
                 drive = weight * (potential[a] - potential[b])
-                k = mean + (excess[a] if drive > 0 else excess[b])
-                by_a = head_slope * weight * k + max(drive, 0.0) * excess_slope[a]
-                by_b = -head_slope * weight * k + min(drive, 0.0) * excess_slope[b]
+                k = mean + (least if weight < 0 else excess[a] if drive > 0 else excess[b])
+                upwinded = 0.0 if weight < 0 else drive
+                by_a = head_slope * weight * k + max(upwinded, 0.0) * excess_slope[a]
+                by_b = -head_slope * weight * k + min(upwinded, 0.0) * excess_slope[b]
+                obtuse_pull[a] += drive - upwinded
+                obtuse_pull[b] -= drive - upwinded
                 triplets[5 * a] += by_a
                 triplets[5 * b] -= by_b
                 triplets[4 * a + b], triplets[4 * b + a] = by_b, -by_a
@@ -71,6 +76,8 @@ def assemble_flow(
                 balance.conductance[node] += conductance[a]
                 for b in range(corners):
                     values[elements.slots[cell, a, b]] += triplets[4 * a + b] + pull[a] * mean_slope[b]
+                if least_slope != 0:
+                    values[elements.slots[cell, a, driest]] += obtuse_pull[a] * least_slope
 
 
 @kernel

@@ -9,6 +9,7 @@ import numpy as np
 from numbart.assembly.contacts import Boundaries
 from numbart.assembly.layout import Layout
 from numbart.errors import InputError
+from numbart.formulas.parse import Formula, parse
 from numbart.values.field import Field
 
 
@@ -35,6 +36,9 @@ class Forcing:
         self.fixed_nodes = [np.flatnonzero(fixing >= 0) for fixing in boundaries.concentration_by]
         self.concentration = [np.zeros(len(nodes)) for nodes in self.fixed_nodes]
         self.by_head: list[_Load] = []
+        # What changes in time other than by a series' exact totals: formulas with their points, and other fields.
+        self.formulas: list[tuple[Formula, np.ndarray]] = []
+        self.functions: list[Field] = []
         with layout.ranks.together():
             self.source = self._source(problem.flow.source, "flow.source", owned, True)
             self.solute_source = [self._source(s.source, f"solute {s.name!r}, source", owned, False) for s in solutes]
@@ -46,12 +50,13 @@ class Forcing:
                 self._add_solutes(index, boundaries)
         self._varying = [load for load in self._loads if load.field.varies]
         self._unread = self._loads
-        self._time = problem.time.start
+        self.time = problem.time.start
         fields = [load.field for load in self._loads + self.by_head]
         self.jumps = np.unique(np.concatenate([np.empty(0), *(field.jumps for field in fields)]))
-        self.switches = {time for field in fields for time in field.switches}
-        # Steps must resolve these by themselves: the state need not show that a step has skipped a change in them.
-        self.unresolved = [load.field for load in self._varying if not (load.field.is_series and load.is_rate)]
+        texts = [solute.in_soil(soil).reaction for solute in solutes for soil in problem.soils]
+        for text in [*dict.fromkeys(texts), problem.roots and problem.roots.density]:
+            self._note(text, layout.part.points[:owned])
+        self.switches = {time for formula, _ in self.formulas for time in formula.switch_times()}
 
     def read(self, start: float, end: float) -> bool:
         """Read the step's values. Returns whether any that moves water has changed, on this rank."""
@@ -60,13 +65,13 @@ class Forcing:
             values = weight * (field.mean(start, end) if is_rate else field.at(end))
             changed = changed or (moves_water and bool((target[where] != values).any()))
             target[where] = values
-        self._unread, self._time = self._varying, end
+        self._unread, self.time = self._varying, end
         return changed
 
     def read_head(self, head: np.ndarray, nodes: np.ndarray) -> None:
         """Read the fluxes that depend on the head."""
         for field, _, where, area, _, _ in self.by_head:
-            value, slope = field.with_head(self._time, head[nodes[where]])
+            value, slope = field.with_head(self.time, head[nodes[where]])
             self.supply[where], self.supply_slope[where] = area * value, area * np.nan_to_num(slope, posinf=0, neginf=0)
 
     def _add(
@@ -82,11 +87,18 @@ class Forcing:
         **bounds: float,
     ) -> None:
         field = self._layout.bind(value, place, nodes, **bounds)
+        self._note(value, field.points)
+        if field.varies and not isinstance(value, str) and not (field.is_series and is_rate):
+            self.functions.append(field)
         if field.uses_head and not place.endswith("flux"):
             raise InputError(f"{place}: only a boundary's flux may depend on head")
         (self.by_head if field.uses_head else self._loads).append(
             _Load(field, target, where, weight, is_rate, moves_water)
         )
+
+    def _note(self, value: Any, points: np.ndarray) -> None:
+        if isinstance(value, str) and "t" in parse(value).names:
+            self.formulas.append((parse(value), points))
 
     def _source(self, value: Any, place: str, owned: int, moves_water: bool) -> np.ndarray:
         """Empty where there is none."""

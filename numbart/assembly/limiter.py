@@ -17,6 +17,9 @@ from numbart.assembly.transport import Edges
 from numbart.runtime.jit import kernel
 from numbart.runtime.threads import share
 
+# The correction itself keeps this share of the artificial diffusion. That is still second order, and it damps the
+# odd-even ripples that a central scheme would let stand within the bounds.
+DAMPING = 0.15
 TRUSTED = 4  # overflows, before a node stops counting on its outflow
 
 
@@ -52,8 +55,11 @@ def antidiffusion(
         for slot in range(pattern.indptr[row], pattern.indptr[row + 1]):
             other, half, mixing = pattern.indices[slot], 0.5 * edges.flux[slot], edges.mixing[slot]
             lowest, highest = min(lowest, c[other], old[other]), max(highest, c[other], old[other])
-            carried = half * (change[row] + change[other]) + mixing * (change[row] - change[other])
-            limits.amounts[slot] = dt * (max(abs(half) - mixing, 0.0) * (c[row] - c[other]) - carried)
+            artificial = max(abs(half) - mixing, 0.0)
+            carried = half * (change[row] + change[other]) + (mixing + DAMPING * artificial) * (
+                change[row] - change[other]
+            )
+            limits.amounts[slot] = dt * (artificial * (c[row] - c[other]) - carried)
         now = absorbed(capacity, row, c[row])[0]
         limits.room_above[row] = max(absorbed(capacity, row, highest)[0] - now, 0.0)
         limits.room_below[row] = max(now - absorbed(capacity, row, lowest)[0], 0.0)

@@ -85,7 +85,7 @@ def assemble_transport(
     parts: int,
     pattern: Pattern,
     edges: Edges,
-    low_order: bool,
+    upwinding: float,
     dt: float,
     c: np.ndarray,
     residual: np.ndarray,
@@ -94,7 +94,8 @@ def assemble_transport(
 ) -> float:
     """Add Δt times the fluxes to a node's own `residual` and `diagonal`, and write the matrix.
 
-    Returns the largest share of any diagonal that is artificial diffusion.
+    `upwinding` is 1 for the low-order form and 0 for the central one. Returns the largest share of any diagonal
+    that the low-order form adds.
     """
     artificial = 0.0
     first, last = share(part, parts, len(pattern.diagonal))
@@ -102,9 +103,8 @@ def assemble_transport(
         outflow = own = added = 0.0
         for slot in range(np.uint64(pattern.indptr[row]), np.uint64(pattern.indptr[row + np.uint64(1)])):
             half, mixing, other = 0.5 * edges.flux[slot], edges.mixing[slot], c[np.uint32(pattern.indices[slot])]
-            if low_order:
-                added += max(abs(half) - mixing, 0.0)
-                mixing = max(mixing, abs(half))
+            added += max(abs(half) - mixing, 0.0)
+            mixing = (1 - upwinding) * mixing + upwinding * max(mixing, abs(half))
             outflow += (mixing + half) * c[row] + (half - mixing) * other
             own += mixing + half
             values[slot] = dt * (half - mixing)
@@ -152,8 +152,10 @@ def assemble_coupling(
         )
         speed, mean = sqrt(_dot(elements, u, 0, u, 0)), 0.0
         slowness = 1 / speed if speed > 0 else 0.0
+        driest = 0
         for a in range(corners):
             mean += min(carrier.conductivity[pair[a]], limit) / corners
+            driest = a if carrier.conductivity[pair[a]] < carrier.conductivity[pair[driest]] else driest
         for moved in range(corners):
             k_slope, upwinded = direction.conductivity[pair[moved]], carrier.conductivity[pair[moved]] > limit
             edge = 0
@@ -161,7 +163,7 @@ def assemble_coupling(
                 for b in range(a + 1, corners):
                     weight = elements.weights[cell, edge]
                     drive = weight * (carrier.potential[node[a]] - carrier.potential[node[b]])
-                    upstream = a if drive > 0 else b
+                    upstream = driest if weight < 0 else a if drive > 0 else b
                     k = mean + max(carrier.conductivity[pair[upstream]] - limit, 0.0)
                     flux_slope[edge] = weight * k * direction.head * ((moved == a) - (moved == b))
                     flux_slope[edge] += drive * k_slope * (1.0 * (moved == upstream) if upwinded else 1 / corners)

@@ -8,7 +8,7 @@ import numpy as np
 
 from numbart.assembly.chemistry import Capacity, absorb
 from numbart.assembly.domain import Domain
-from numbart.assembly.limiter import Limits, antidiffusion, limit
+from numbart.assembly.limiter import DAMPING, Limits, antidiffusion, limit
 from numbart.assembly.transport import assemble_transport
 from numbart.linear.solver import LinearFailure, LinearSolver
 from numbart.schemes.solute import SoluteEquation
@@ -55,7 +55,7 @@ class Correction:
         reacted, sourced, decayed = amounts.reacted + reacting * moved, amounts.sourced.copy(), amounts.decayed.copy()
         everything = solute.flow.c.copy()
         everything[solute.index] = c
-        solute.weigh(everything, solute.old.time + dt)
+        solute.weigh(everything, domain.forcing.time)
         amounts.reacted[:], amounts.sourced[:] = reacted, sourced
         if not decays:
             amounts.decayed[:] = decayed
@@ -65,13 +65,13 @@ class Correction:
         """What the solution would change by without artificial diffusion."""
         domain, dt, (guide, central) = self._domain, solute.flow.dt, (solute.matrix, self._central)
         low, high = np.zeros((2, 1, domain.owned))
-        for low_order, flux, values in ((True, low[0], guide), (False, high[0], central)):
+        for upwinding, flux, values in ((1.0, low[0], guide), (DAMPING, high[0], central)):
             diagonal = slope.copy()
             domain.threads.run(
-                assemble_transport, domain.pattern, solute.edges, low_order, dt, solute.c, flux, diagonal, values
+                assemble_transport, domain.pattern, solute.edges, upwinding, dt, solute.c, flux, diagonal, values
             )
             solute.hold(values, 1.0)
-        low -= high
+        low = (low - high) / (1 - DAMPING)
         low[0, solute.boundary.fixed_nodes] = 0
         try:
             change = linear.solve({(0, 0): central}, low, 1e-4, guide={(0, 0): guide})[0]

@@ -72,7 +72,7 @@ class FlowEquation:
         self.lift = self.domain.forcing.head[self._fixed] - old.water.head[self.fixed_nodes]
         self.lifting = bool(self.domain.ranks.max(int(self.lift.any())))
         if self.roots:
-            self.roots.read(end, float(self.domain.forcing.transpiration[0]))
+            self.roots.read(self.domain.forcing.time, float(self.domain.forcing.transpiration[0]))
 
     def extrapolate(self, old: State) -> None:
         self.domain.threads.run(extrapolate, self.point, old.saturation_rate)

@@ -93,7 +93,7 @@ class SoluteEquation:
         self.artificial = 0.0
 
     def begin(self, old: State, end: float) -> None:
-        self.old, self._time, self._edges_are_old = old, end, True
+        self.old, self._edges_are_old = old, True
         self.c[:] = old.c[self.index]
         self.c[self.boundary.fixed_nodes] = self.domain.forcing.concentration[self.index]
         self.defect[:] = 0
@@ -120,7 +120,7 @@ class SoluteEquation:
 
     def prepare(self) -> None:
         """The first half of `evaluate`, which a daughter's needs."""
-        self._starved = self.weigh(self.flow.c, self._time, max(TRACE * self.scale, 1e-100))
+        self._starved = self.weigh(self.flow.c, self.domain.forcing.time, max(TRACE * self.scale, 1e-100))
 
     def evaluate(self, l: float | None = None) -> SoluteMeasure:
         """Fill in `residual` and `matrix`. `l` replaces the reaction's slope; if negative, that slope's size does."""
@@ -139,7 +139,7 @@ class SoluteEquation:
             amounts.reacted_slope if l is None else l * domain.mass / dt if l >= 0 else np.abs(amounts.reacted_slope)
         )
         np.add(self.linear_slope(dt) + self.sorbed_slope(dt), dt * (reacting + amounts.starved_slope), out=diagonal)
-        arguments = domain.pattern, self.edges, True, dt, self.c, residual, diagonal, self.matrix
+        arguments = domain.pattern, self.edges, 1.0, dt, self.c, residual, diagonal, self.matrix
         self.artificial = max(domain.threads.run(assemble_transport, *arguments))
         boundary.settle(residual, dt)
 
@@ -150,8 +150,9 @@ class SoluteEquation:
         )
         worst, largest = domain.ranks.max(np.array([(signal / np.abs(diagonal)).max(), size.max()]))
         total, moving, starved = domain.ranks.sum(np.array([signal.sum(), moving, self._starved]))
+        moving += TRACE * self.scale * domain.volume  # once all is used up, only round-off moves
         if not isfinite(total + moving):
-            raise StepFailure(f"the concentration of {self.solute.name!r} or its reaction was not finite")
+            raise StepFailure(f"the concentration of {self.solute.name!r} or its reaction was not finite", self.index)
         return SoluteMeasure(worst / max(self.scale, largest, 1e-300), total / max(moving, 1e-300), starved)
 
     def linear_slope(self, decay_time: float) -> np.ndarray:

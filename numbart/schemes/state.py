@@ -25,3 +25,7 @@ class State(NamedTuple):
 
 class StepFailure(Exception):
     """An iteration gave up. The message completes the sentence "The step failed: ..."."""
+
+    def __init__(self, reason: str, solute: int | None = None) -> None:
+        super().__init__(reason)
+        self.solute = solute  # the one at fault, if not the water

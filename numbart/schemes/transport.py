@@ -22,4 +22,4 @@ def solve_solutes(equations: Equations, group: tuple[int, ...], tolerance: float
             for solute, step in zip(system.solutes, steps):
                 solute.move(step, positive=True)
     names = ", ".join(repr(solute.solute.name) for solute in system.solutes)
-    raise StepFailure(f"the transport of {names} did not converge in {limit} iterations")
+    raise StepFailure(f"the transport of {names} did not converge in {limit} iterations", group[0])

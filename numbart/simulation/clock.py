@@ -42,8 +42,9 @@ class Clock:
         """A formula that jumps at the step's end is read just before, so that the step sees the value it spans."""
         return end - self._slack if end in self._switches else end
 
-    def next_output(self, now: float) -> float:
-        return float(self._output_times[bisect_right(self._output_times, now)])
+    def outputs_around(self, now: float) -> tuple[float, float]:
+        index = bisect_right(self._output_times, now)
+        return self._output_times[index - 1] if index else self._time.start, self._output_times[index]
 
     def is_output(self, time: float) -> bool:
         return time in self._outputs

@@ -7,8 +7,9 @@ import numpy as np
 from numbart.assembly.domain import Domain
 from numbart.assembly.layout import position
 from numbart.formulas.parse import parse
+from numbart.schemes.equations import Equations
 from numbart.schemes.flow import FlowEquation
-from numbart.schemes.state import State
+from numbart.schemes.state import State, StepFailure
 
 OVEN_DRY = -1e6  # in the soil's own scale of head; about that of a soil dried in an oven
 
@@ -16,8 +17,10 @@ OVEN_DRY = -1e6  # in the soil's own scale of head; about that of a soil dried i
 class Diagnosis:
     """Every method is collective, and gives the same text on all ranks."""
 
-    def __init__(self, flow: FlowEquation) -> None:
-        self._flow, self._domain = flow, flow.domain
+    def __init__(self, equations: Equations) -> None:
+        self._flow = flow = equations.flow
+        self._domain, self._solutes = equations.domain, equations.solutes
+        self._bottomless = np.flatnonzero((flow.domain.per_pair("driest") > -np.inf) & (flow.domain.own_mass > 0))
         floors = flow.contacts.floor[np.isfinite(flow.contacts.floor)]
         self._driest = -self._domain.ranks.max(
             -min(OVEN_DRY * self._domain.soils["scale"].max(), 2 * floors.min(initial=0))
@@ -27,10 +30,13 @@ class Diagnosis:
         """Whether the iterate's heads are being pulled below `share` of any that a soil can have."""
         flow, domain, driest = self._flow, self._domain, share * self._driest
         head = flow.water.head[: domain.owned]
-        if not domain.ranks.max(int(head.min() < driest)):
+        dry = head < driest
+        if len(self._bottomless):  # their S runs out of digits before their head gets that low
+            dry[domain.pairs.node[self._bottomless]] |= flow.water.saturation[self._bottomless] < 1e-12 / share
+        if not domain.ranks.max(int(dry.any())):
             return None
         contacts, crossing, source = flow.contacts, flow.crossing, domain.forcing.source
-        falling, found = (head < driest) & (head < old.water.head[: domain.owned]), None
+        falling, found = dry & (head < old.water.head[: domain.owned]), None
         pulled = np.flatnonzero(falling[contacts.node] & (crossing.supply < 0))
         if len(pulled):
             name, where = domain.boundaries.places[contacts.entry[pulled[0]]], self._place(contacts.node[pulled[0]])
@@ -51,20 +57,23 @@ class Diagnosis:
             )
         return self._first(found)
 
-    def full(self, old: State, dt: float) -> str | None:
-        """Whether more water must enter in `dt` than the pores can hold, with no way out."""
+    def full(self, old: State, dt: float, nearly: bool = False) -> str | None:
+        """Whether more water must enter in `dt` than the pores can hold, with no way out; and if so, `nearly` does."""
         flow, domain = self._flow, self._domain
         contacts, forcing = flow.contacts, domain.forcing
         outlets = (contacts.fixed_by >= 0).any() or np.isfinite(contacts.ceiling).any() or forcing.by_head
         if domain.ranks.max(int(bool(outlets) or domain.soils["storage"].any())):
             return None
-        net = forcing.supply.sum() - contacts.drain @ old.water.conductivity[contacts.pair]
+        net = (
+            forcing.supply.sum()
+            - contacts.drain @ np.maximum(old.water.conductivity, domain.per_pair("ks"))[contacts.pair]
+        )
         net += (domain.mass @ forcing.source if len(forcing.source) else 0) - (
             flow.roots.rate.sum() if flow.roots else 0
         )
         pores = domain.own_mass * domain.per_pair("span")
         net, room, whole = domain.ranks.sum(np.array([net, pores @ old.water.deficit, pores.sum()]))
-        if not (room < net * dt and room < 1e-3 * whole):
+        if not (room < net * dt and (room < 1e-3 * whole or not nearly)):
             return None
         feeding = domain.ranks.sum(
             np.bincount(contacts.entry, forcing.supply, len(domain.boundaries.places)).astype(float)
@@ -75,15 +84,21 @@ class Diagnosis:
             'type = "atmospheric" lets rain run off, and type = "seepage" or a head lets it drain'
         )
 
-    def explain(self, reason: str, old: State, dt: float) -> str:
+    def explain(self, reason: StepFailure, old: State, dt: float) -> str:
         flow, domain = self._flow, self._domain
+        if reason.solute is not None:
+            where = self._worst(self._solutes[reason.solute].residual)
+            advice = f"Check that any reaction is finite and has no jump, or try {_advice(domain)}"
+            return f"{reason}; its balance is worst at {where}. {advice}"
         if found := self.full(old, dt) or self.too_dry(old, 0.01):
             return found
         if found := self._first(bad_formula(flow)):
             return f"{reason}: {found}. Make the formula hold for every state that the run can reach"
-        error = np.nan_to_num(np.abs(flow.residual) / domain.mass, nan=np.inf)
-        _, where = max(domain.ranks.everyone((float(error.max()), self._place(error.argmax()))))
-        return f"{reason}; the water's balance is worst at {where}. Try {_advice(domain)}"
+        return f"{reason}; the water's balance is worst at {self._worst(flow.residual)}. Try {_advice(domain)}"
+
+    def _worst(self, residual: np.ndarray) -> str:
+        error = np.nan_to_num(np.abs(residual) / self._domain.mass, nan=np.inf)
+        return max(self._domain.ranks.everyone((float(error.max()), self._place(error.argmax()))))[1]
 
     def _place(self, node: int | np.integer) -> str:
         return position(self._domain.part.points[node])

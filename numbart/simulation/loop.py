@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from math import sqrt
+from math import inf, sqrt
 
 import numpy as np
 
@@ -31,7 +31,7 @@ from numbart.storage.snapshot import Snapshot
 
 SAFETY = 0.8  # aim this far under the step that the error estimate allows
 BRIEF = 1e-10  # of the time to the next output: a step this short spans a jump, which no shorter one would resolve
-MOST_FAILURES = 400  # among the last thousand attempts
+MOST_FAILURES, PROGRESS = 200, 1e-6  # failed attempts, while the run gains less than this much of its span
 
 
 class Simulation:
@@ -44,10 +44,10 @@ class Simulation:
         self.domain = Domain(layout, boundaries, Forcing(layout, boundaries))
         self.equations = Equations(self.domain)
         self.scheme = (Auto if problem.solver.linearization == "auto" else Published)(self.equations)
-        self._clock, self._diagnosis = Clock(problem, self.domain.forcing), Diagnosis(self.equations.flow)
+        self._clock, self._diagnosis = Clock(problem, self.domain.forcing), Diagnosis(self.equations)
         self._accuracy = Accuracy(self.domain) if self._clock.adapts else None
         self._steps = self._rejected = self._earlier_linear = 0
-        self._failures, self.last_step = 0.0, 0.0
+        self._failures, self._marked, self.last_step = 0, -inf, 0.0
         with ranks.together():
             saved = restart(self.part) if restart else None
         self.state = restored_state(self.equations, saved) if saved else initial_state(self.equations)
@@ -96,21 +96,21 @@ class Simulation:
         dt, iterations = end - start, self.equations.iterations
         refinable, data_error = False, 0.0
         if accuracy:
-            output_time = clock.next_output(start)
-            accuracy.look_ahead(output_time)
-            refinable, data_error = dt > BRIEF * (output_time - self.problem.time.start), accuracy.of_data(start, end)
+            accuracy.look_ahead(*clock.outputs_around(start))
+            refinable, data_error = dt > BRIEF * accuracy.horizon, accuracy.data.of_step(start, end)
         if data_error > 1 and refinable and clock.reject(start, end, max(SAFETY / sqrt(data_error), 0.2)):
             return self._attempt()
         with ranks.together():
             changed = self.domain.forcing.read(start, clock.reading_time(end))
-        self._failures *= 0.999
+        if start - self._marked > PROGRESS * (self.problem.time.end - self.problem.time.start):
+            self._failures, self._marked = 0, start
         try:
             self.scheme.solve(old, end, bool(ranks.max(int(changed))))
         except StepFailure as failure:
             self._failures += 1
-            hopeless = not clock.adapts or self._failures > MOST_FAILURES or self._diagnosis.full(old, dt)
+            hopeless = not clock.adapts or self._failures > MOST_FAILURES or self._diagnosis.full(old, dt, nearly=True)
             if hopeless or not clock.reject(start, end, 0.25):
-                raise self._error(self._diagnosis.explain(str(failure), old, dt), end) from None
+                raise self._error(self._diagnosis.explain(failure, old, dt), end) from None
             return False
         rates, pond_c = self._budget.rates()
         new = self.equations.result(old, end, pond_c)

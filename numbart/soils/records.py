@@ -95,6 +95,7 @@ class SoilRecords:
         with np.errstate(all="ignore"):
             pressure_slope = stiffness / (record["span"] * slope)
             heights = 2 * k * stiffness / k_slope
+        record["ks"] = record["ks"] or k[0]
         usable = pressure_slope[np.isfinite(pressure_slope) & (pressure_slope > 0)]
         if usable.size:
             record["l_bounded"] = by_pressure and usable.max() < 30 * usable[np.searchsorted(depths, 0.5) :].min(
