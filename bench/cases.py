@@ -149,7 +149,7 @@ def column(steps=500, **solver):
         mesh=numbart.Mesh.interval(z=(0, 1), cells=99),
         soils=[SILT_LOAM],
         initial={"head": -2},
-        boundaries=[{"on": "top", "head": -0.1}, {"on": "bottom", "head": -2}],
+        boundaries=[{"on": "top", "head": "min(-2 + 35.2*t, -0.1)"}, {"on": "bottom", "head": -2}],
         time={"end": steps / 1000, "step": 0.001},
         solver=solver,
     )

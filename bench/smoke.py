@@ -12,10 +12,11 @@ from numbart.runtime.cache import cache_folder
 def main():
     with tempfile.TemporaryDirectory() as home:  # asv keeps its description of the machine there
         settings = {"HOME": home, "NUMBART_CACHE_DIR": str(cache_folder()), "BENCH_SMALL": "1"}
-        for command in ("machine --yes", "run --python=same --quick --dry-run --show-stderr"):
-            asv = [sys.executable, "-m", "asv", *command.split()]
-            if status := subprocess.run(asv, cwd=ROOT / "bench", env=os.environ | ONE_THREAD | settings).returncode:
-                sys.exit(status)
+        asv = [sys.executable, "-m", "asv"]
+        where = {"cwd": ROOT / "bench", "env": os.environ | ONE_THREAD | settings}
+        subprocess.run([*asv, "machine", "--yes"], stdout=subprocess.DEVNULL, check=True, **where)
+        done = subprocess.run([*asv, "run", "--python=same", "--quick", "--dry-run", "--show-stderr"], **where)
+    sys.exit(done.returncode)
 
 
 if __name__ == "__main__":

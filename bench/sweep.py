@@ -22,8 +22,9 @@ from numbart.soils.textures import TEXTURES
 SCHEMES = ["auto", "newton", "l-scheme"]
 TAUS = [0, 0.01, 1]
 BUDGET = 10_000
+OVERTIME = 20  # budgets for which auto may go on, to tell a long run from one that is stuck
 CLOSED = 1e-6
-COUNTS = ["finished", "water error under 1e-6", "failed", "out of budget", "median iterations", "most iterations"]
+COUNTS = ["finished", "water error under 1e-6", "failed", "stopped", "median iterations", "most iterations"]
 
 # From a head of -100 and of -15,000 cm: the days in which a front gets well into the column.
 DAYS = {
@@ -86,28 +87,32 @@ def texture_column(texture, head, top, tau):
 
 
 def try_seed(scheme, budget, seed):
-    return attempt(random_problem(seed, linearization=scheme), budget)
+    return attempt(random_problem(seed, linearization=scheme), budget * (OVERTIME if scheme == "auto" else 1))
 
 
 def try_column(tau, budget, column):
-    return attempt(texture_column(*column, tau), budget)
+    return attempt(texture_column(*column, tau), budget * OVERTIME)
 
 
-def tally(pool, label, function, problems, name_misses):
+def tally(pool, label, function, problems, budget, name_misses):
     outcomes, start = [], perf_counter()
-    for problem, outcome in zip(problems, pool.map(function, problems)):
+    for problem, outcome in zip(problems, pool.map(partial(function, budget), problems)):
         outcomes.append(outcome)
-        if name_misses and not outcome.water_error < CLOSED:
+        if name_misses and not (outcome.water_error < CLOSED and outcome.iterations <= budget):
             print(f"  {label}, {problem}: {outcome}", flush=True)
-        if len(outcomes) % 100 == 0 or len(outcomes) == len(problems):
+        if len(outcomes) % 25 == 0 or len(outcomes) == len(problems):
             print(f"  {label}: {len(outcomes)} of {len(problems)} in {perf_counter() - start:.0f} s", flush=True)
-    statuses = [outcome.status for outcome in outcomes]
-    costs = [outcome.iterations for outcome in outcomes if outcome.status == "finished"]
+    return [f"{budget:,}", *counts(outcomes, budget)]
+
+
+def counts(outcomes, budget):
+    finished = [outcome for outcome in outcomes if outcome.status == "finished"]
+    costs = [outcome.iterations for outcome in finished]
+    late = sum(cost > budget for cost in costs)
     return [
-        f"{len(costs)} of {len(outcomes)}",
-        sum(outcome.water_error < CLOSED for outcome in outcomes),
-        statuses.count("failed"),
-        statuses.count("out of budget"),
+        f"{len(finished) - late} of {len(outcomes)}" + f", and {late} past the budget" * bool(late),
+        sum(outcome.water_error < CLOSED for outcome in finished),
+        *(sum(outcome.status == status for outcome in outcomes) for status in ("failed", "out of budget")),
         *(f"{statistic(costs):,.0f}" if costs else "-" for statistic in (median, max)),
     ]
 
@@ -120,17 +125,16 @@ def main():
     parser.add_argument("--budget", type=pages.positive, default=BUDGET, help="of iterations, for each problem")
     parser.add_argument("--workers", type=pages.positive, default=2)
     options, page = pages.parse(parser, "convergence.md")
-    seeds, budget = range(options.count or (4 if options.small else 500)), options.budget
+    seeds = range(options.count or 500) if options.count or not options.small else (3, 5)
+    budget = options.budget
     os.environ.update(ONE_THREAD)
     with ProcessPoolExecutor(options.workers, get_context("spawn")) as pool:
         for tau in options.taus:
             columns = COLUMNS[-2:] if options.small else COLUMNS
-            counts = tally(pool, f"tau = {tau:g}", partial(try_column, tau, budget), columns, True)
-            row = [f"{tau:g}", f"{budget:,}", *counts]
+            row = [f"{tau:g}", *tally(pool, f"tau = {tau:g}", partial(try_column, tau), columns, budget, True)]
             page.put("textures", ["tau (cm day)", "budget", *COUNTS], row, order=lambda row: float(row[0]))
         for scheme in options.schemes:
-            counts = tally(pool, scheme, partial(try_seed, scheme, budget), seeds, scheme == "auto")
-            row = [scheme, f"{budget:,}", *counts]
+            row = [scheme, *tally(pool, scheme, partial(try_seed, scheme), seeds, budget, scheme == "auto")]
             page.put("random", ["scheme", "budget", *COUNTS], row, order=lambda row: SCHEMES.index(row[0]))
 
 

@@ -74,8 +74,12 @@ def column(steps):
         cell_gradient, cell_gradient_BC = plain.cell_gradient, plain.cell_gradient_BC
         aveF2CC = plain.average_cell_to_face.T
 
-    conditions = np.full(100, -2.0), np.array([-2, -0.1]), (0.001, steps)
-    head, figures = solve(richards.SimulationNDCellCentered, Mesh(plain.h), *conditions, Tridiagonal)
+    class Simulation(richards.SimulationNDCellCentered):
+        def getBoundaryConditions(self, step, _):
+            return np.array([-2, min(-2 + 35.2 * (step + 1) / 1000, -0.1)])
+
+    conditions = np.full(100, -2.0), np.zeros(2), (0.001, steps)
+    head, figures = solve(Simulation, Mesh(plain.h), *conditions, Tridiagonal)
     figures["seconds"] = perf_counter() - start
     return figures | {"heads": np.interp(np.ravel(p.COLUMN_PROBES), plain.cell_centers_x, head).tolist()}
 

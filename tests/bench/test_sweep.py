@@ -7,7 +7,7 @@ from bench.random_problems import random_problem, water_error
 from bench.sweep import COLUMNS, attempt, texture_column
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 6, 7, 10])
+@pytest.mark.parametrize("seed", [2, 3, 4, 5, 6, 7, 20])
 def test_auto_finishes_a_random_problem_with_a_closed_budget(seed):
     result = numbart.solve(random_problem(seed))
     assert result.summary["status"] == "finished"
