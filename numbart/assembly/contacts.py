@@ -42,7 +42,7 @@ class Boundaries:
         self.contacts, self.inflow_by = self._contacts(solutes)  # per solute and contact: the entry, or -1
         self.concentration_by = [self._fixing(name) for name in solutes]  # per solute and owned node, likewise
         self.atmospheric = self._of_type("atmospheric")[self.contacts.entry]
-        self._check_drains()
+        self._check_areas()
 
     def areas(self) -> np.ndarray:
         """∫ φ over each outline facet, for each of its nodes."""
@@ -134,12 +134,16 @@ class Boundaries:
                 fixing[part.outline.nodes[chosen]] = index
         return fixing[: part.owned]
 
-    def _check_drains(self) -> None:
+    def _check_areas(self) -> None:
         contacts, ranks = self.contacts, self._layout.ranks
-        for index in np.flatnonzero(self._of_type("free-drainage")):
+        for index, entry in enumerate(self._entries):
             own = contacts.entry == index
-            drain, area = ranks.sum(np.array([contacts.drain[own].sum(), contacts.area[own].sum()]))
-            if area > 0 and drain == 0:
+            count, drain, area = ranks.sum(np.array([own.sum(), contacts.drain[own].sum(), contacts.area[own].sum()]))
+            if count and area == 0 and not (isinstance(entry.flux, float) and entry.flux == 0):
+                raise InputError(
+                    f"{self.places[index]} lies on the axis, where it has no area. Start the mesh at the well's radius"
+                )
+            if count and drain == 0 and entry.type == "free-drainage":
                 raise InputError(
                     f"{self.places[index]}: free drainage is flow under gravity alone, so it needs gravity and facets "
                     'that face down; here use a head, a flux or type = "seepage"'

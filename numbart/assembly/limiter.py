@@ -1,8 +1,7 @@
-"""Flux correction: give back as much of the low-order scheme's artificial diffusion as the local bounds allow.
+"""Kernels of flux correction: the high-order fluxes, the local bounds, and moving what overflows them next door.
 
-Zalesak's limiter assumes the worst, that a node keeps all that enters and loses nothing. At large Courant numbers that
-cuts even smooth solutions to first order. So here only a node that does overflow is limited, counting on its outflow
-at first, and by Zalesak's safe rule if it overflows again and again.
+The high-order flux is the central one, plus a little diffusion of only that part of c_i − c_j which the gradients at
+the nodes do not explain. That is of higher order, and damps odd-even ripples that would stand within the bounds.
 """
 
 from __future__ import annotations
@@ -12,95 +11,132 @@ from typing import NamedTuple
 import numpy as np
 
 from numbart.assembly.chemistry import Capacity, absorbed
+from numbart.assembly.elements import Elements, gradients
 from numbart.assembly.pattern import Pattern
 from numbart.assembly.transport import Edges
+from numbart.runtime.intrinsics import stack
 from numbart.runtime.jit import kernel
 from numbart.runtime.threads import share
 
-# The correction itself keeps this share of the artificial diffusion. That is still second order, and it damps the
-# odd-even ripples that a central scheme would let stand within the bounds.
-DAMPING = 0.15
-TRUSTED = 4  # overflows, before a node stops counting on its outflow
+DAMPING = 0.25  # of upwinding
 
 
-class Limits(NamedTuple):
-    """Per node, but for `amounts`, which is on the pattern and runs into the row's node."""
+class Profile(NamedTuple):
+    """A solute at the local nodes."""
 
-    amounts: np.ndarray
-    room_above: np.ndarray
-    room_below: np.ndarray
-    overflows: np.ndarray
-    gain: np.ndarray  # the share of its gains that a node accepts
-    loss: np.ndarray
-    net: np.ndarray
+    low_order: np.ndarray
+    change: np.ndarray  # from that to the high-order solution
+    gradient: np.ndarray  # (dimension, nodes), at the old time
+    points: np.ndarray
+
+
+class Room(NamedTuple):
+    """Amounts per local node, from the low-order solution."""
+
+    net: np.ndarray  # what the node gains
+    above: np.ndarray  # the most that it may gain
+    below: np.ndarray  # or lose
+    offer: np.ndarray  # what overflows, per unit of its neighbours' room
 
 
 @kernel
-def antidiffusion(
+def recover_gradient(
+    part: int, parts: int, elements: Elements, c: np.ndarray, volume: np.ndarray, out: np.ndarray
+) -> None:
+    """The mean of the gradients in the cells around each owned node."""
+    corners, grad = len(elements.corners), stack(12)
+    low, high = share(part, parts, len(volume))
+    for node in range(low, high):
+        volume[node] = 0.0
+        for k in range(corners - 1):
+            out[k, node] = 0.0
+    for cell in range(elements.ranges[part, 0], elements.ranges[part, 1]):
+        size, nodes = gradients(elements, cell, grad), elements.nodes[cell]
+        for k in range(corners - 1):
+            slope = 0.0
+            for a in range(corners):
+                slope += size * grad[3 * a + k] * c[nodes[a]]
+            for a in range(corners):
+                if low <= nodes[a] < high:
+                    out[k, nodes[a]] += slope
+                    volume[nodes[a]] += size * (k == 0)
+    for node in range(low, high):
+        for k in range(corners - 1):
+            out[k, node] /= volume[node]
+
+
+@kernel
+def assemble_high_order(
     part: int,
     parts: int,
     pattern: Pattern,
     edges: Edges,
     dt: float,
-    capacity: Capacity,
-    c: np.ndarray,
-    change: np.ndarray,
-    old: np.ndarray,
-    limits: Limits,
+    profile: Profile,
+    slope: np.ndarray,
+    net: np.ndarray,
+    values: np.ndarray,
 ) -> None:
-    """The amounts that turn the low-order c into the high-order c + change, and each node's room for them."""
+    """Each node's `net` gain when high-order fluxes replace the low-order ones, and the matrix that gives the change.
+
+    `slope` is what a node absorbs per unit of concentration.
+    """
+    c, change, gradient, points = profile
+    first, last = share(part, parts, len(pattern.diagonal))
+    for row in range(first, last):
+        gain = own = 0.0
+        for slot in range(pattern.indptr[row], pattern.indptr[row + 1]):
+            other, half, mixing = np.uint32(pattern.indices[slot]), 0.5 * edges.flux[slot], edges.mixing[slot]
+            damping, explained = DAMPING * max(abs(half) - max(mixing, 0.0), 0.0), 0.0
+            for k in range(len(gradient)):
+                explained += 0.5 * (gradient[k, row] + gradient[k, other]) * (points[row, k] - points[other, k])
+            gain += (max(abs(half) - mixing, 0.0) - damping) * (c[row] - c[other]) + damping * explained
+            mixing += damping
+            gain -= (mixing + half) * change[row] + (half - mixing) * change[other]
+            own += mixing + half
+            values[slot] = dt * (half - mixing)
+        net[row], values[pattern.diagonal[row]] = dt * gain, slope[row] + dt * own
+
+
+@kernel
+def find_room(
+    part: int, parts: int, pattern: Pattern, capacity: Capacity, c: np.ndarray, old: np.ndarray, room: Room
+) -> None:
+    """A node must stay within its own and its neighbours' old and low-order values."""
     first, last = share(part, parts, len(pattern.diagonal))
     for row in range(first, last):
         lowest, highest = c[row], c[row]
         for slot in range(pattern.indptr[row], pattern.indptr[row + 1]):
-            other, half, mixing = pattern.indices[slot], 0.5 * edges.flux[slot], edges.mixing[slot]
+            other = np.uint32(pattern.indices[slot])
             lowest, highest = min(lowest, c[other], old[other]), max(highest, c[other], old[other])
-            artificial = max(abs(half) - mixing, 0.0)
-            carried = half * (change[row] + change[other]) + (mixing + DAMPING * artificial) * (
-                change[row] - change[other]
-            )
-            limits.amounts[slot] = dt * (artificial * (c[row] - c[other]) - carried)
         now = absorbed(capacity, row, c[row])[0]
-        limits.room_above[row] = max(absorbed(capacity, row, highest)[0] - now, 0.0)
-        limits.room_below[row] = max(now - absorbed(capacity, row, lowest)[0], 0.0)
-        limits.overflows[row] = 0
+        room.above[row] = max(absorbed(capacity, row, highest)[0] - now, 0.0)
+        room.below[row] = max(now - absorbed(capacity, row, lowest)[0], 0.0)
 
 
 @kernel
-def limit(
-    part: int,
-    parts: int,
-    pattern: Pattern,
-    fixed: np.ndarray,
-    safe: bool,
-    limits: Limits,
-    gain: np.ndarray,
-    loss: np.ndarray,
-) -> int:
-    """Cut the amounts by the last round's shares, and write the next round's to `gain` and `loss`.
-
-    Returns the number of nodes that must cut. With `safe`, none needs to in the next round.
-    """
+def offer_overflow(part: int, parts: int, pattern: Pattern, room: Room) -> int:
+    """Returns how many nodes overflow and have a neighbour with room."""
     count = 0
     first, last = share(part, parts, len(pattern.diagonal))
-    for row in range(np.uint64(first), np.uint64(last)):
-        gains = losses = 0.0
-        for slot in range(np.uint64(pattern.indptr[row]), np.uint64(pattern.indptr[row + np.uint64(1)])):
-            other, amount = np.uint32(pattern.indices[slot]), limits.amounts[slot]
-            amount *= (
-                min(limits.gain[row], limits.loss[other]) if amount > 0 else min(limits.loss[row], limits.gain[other])
-            )
-            gains, losses = gains + max(amount, 0.0), losses + max(-amount, 0.0)
-            limits.amounts[slot] = amount
-        above, below = limits.room_above[row], limits.room_below[row]
-        gain[row], loss[row], limits.net[row] = 1.0, 1.0, gains - losses
-        slack = 1e-14 * (gains + losses)
-        if not fixed[row] and (safe or gains - losses > above + slack or losses - gains > below + slack):
-            trust = 0.0 if safe or limits.overflows[row] >= TRUSTED else 1.0
-            if gains > above + trust * losses:
-                gain[row] = (above + trust * losses) / gains
-            if losses > below + trust * gains:
-                loss[row] = (below + trust * gains) / losses
-            limits.overflows[row] += 1
-            count += 1
+    for row in range(first, last):
+        net, free = room.net[row], 0.0
+        overflow = net - min(max(net, -room.below[row]), room.above[row])
+        for slot in range(pattern.indptr[row], pattern.indptr[row + 1] if overflow != 0 else 0):
+            j = pattern.indices[slot]
+            free += max(room.above[j] - room.net[j] if overflow > 0 else room.below[j] + room.net[j], 0.0)
+        room.offer[row] = overflow / free if free > 1e-6 * abs(overflow) + 1e-300 else 0.0
+        count += room.offer[row] != 0
     return count
+
+
+@kernel
+def accept_overflow(part: int, parts: int, pattern: Pattern, room: Room) -> None:
+    first, last = share(part, parts, len(pattern.diagonal))
+    for row in range(first, last):
+        net, gains, losses = room.net[row], 0.0, 0.0
+        for slot in range(np.uint64(pattern.indptr[row]), np.uint64(pattern.indptr[row + 1])):
+            offer = room.offer[np.uint32(pattern.indices[slot])]
+            gains, losses = gains + max(offer, 0.0), losses + min(offer, 0.0)
+        kept = min(max(net, -room.below[row]), room.above[row]) if room.offer[row] != 0 else net
+        room.net[row] = kept + gains * max(room.above[row] - net, 0.0) + losses * max(room.below[row] + net, 0.0)

@@ -53,6 +53,22 @@ class Uptake:
         arrays = self._nodes, self._weight, self.rate, self.slope
         return _take_up(arrays, *self._stress, self._demand, head, dt, exact, balance)
 
+    def restrain(self, head: np.ndarray, step: np.ndarray) -> None:
+        """Feddes' uptake is flat on both sides of the range in which roots wilt, so Newton would leap to and fro."""
+        model, (_, _, h3, h4) = self._stress
+        if model == _FEDDES and self._demand:
+            _stop_in_range(self._nodes, h4, h3, head, step)
+
+
+@kernel
+def _stop_in_range(nodes: np.ndarray, low: float, high: float, head: np.ndarray, step: np.ndarray) -> None:
+    margin = 0.05 * (high - low)
+    for node in nodes:
+        if head[node] > high:
+            step[node] = max(step[node], high - margin - head[node])
+        elif head[node] < low:
+            step[node] = min(step[node], low + margin - head[node])
+
 
 @inline
 def _feddes(head: float, h: tuple[float, ...]) -> tuple[float, float]:

@@ -85,17 +85,15 @@ def assemble_transport(
     parts: int,
     pattern: Pattern,
     edges: Edges,
-    upwinding: float,
     dt: float,
     c: np.ndarray,
     residual: np.ndarray,
     diagonal: np.ndarray,
     values: np.ndarray,
 ) -> float:
-    """Add Δt times the fluxes to a node's own `residual` and `diagonal`, and write the matrix.
+    """Add Δt times the low-order fluxes to a node's own `residual` and `diagonal`, and write the matrix.
 
-    `upwinding` is 1 for the low-order form and 0 for the central one. Returns the largest share of any diagonal
-    that the low-order form adds.
+    Returns the largest share of any diagonal that is artificial diffusion.
     """
     artificial = 0.0
     first, last = share(part, parts, len(pattern.diagonal))
@@ -104,7 +102,7 @@ def assemble_transport(
         for slot in range(np.uint64(pattern.indptr[row]), np.uint64(pattern.indptr[row + np.uint64(1)])):
             half, mixing, other = 0.5 * edges.flux[slot], edges.mixing[slot], c[np.uint32(pattern.indices[slot])]
             added += max(abs(half) - mixing, 0.0)
-            mixing = (1 - upwinding) * mixing + upwinding * max(mixing, abs(half))
+            mixing = max(mixing, abs(half))
             outflow += (mixing + half) * c[row] + (half - mixing) * other
             own += mixing + half
             values[slot] = dt * (half - mixing)

@@ -132,7 +132,7 @@ class Auto:
                 measure = anchor(flow, self._allowed_loss(measure))
             rate = min(measure.norm / last_norm, 1.0) if 0 < last_norm < inf else 1.0
             excess = slack * self._excess(measure, change * rate)
-            for each in equations.evaluate_solutes(system):
+            for each in equations.evaluate_solutes(system, careful=True):
                 excess = max(excess, each.worst / self._tolerance)
             if excess <= 1 and not measure.switched:
                 return

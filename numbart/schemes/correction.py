@@ -1,4 +1,9 @@
-"""The second half of a transport step: from the low-order solution towards the high-order one, within bounds."""
+"""The second half of a transport step: from the low-order solution towards the high-order one, within bounds.
+
+Zalesak's limiter cuts the fluxes until no node could overflow. At large Courant numbers that leaves almost none, so a
+steady plume would smear with the length of the step. Here the high-order solution stands wherever it is within bounds,
+and only what overflows is moved: to neighbours with room, and any rest to wherever the correction went the other way.
+"""
 
 from __future__ import annotations
 
@@ -8,13 +13,21 @@ import numpy as np
 
 from numbart.assembly.chemistry import Capacity, absorb
 from numbart.assembly.domain import Domain
-from numbart.assembly.limiter import DAMPING, Limits, antidiffusion, limit
+from numbart.assembly.limiter import (
+    Profile,
+    Room,
+    accept_overflow,
+    assemble_high_order,
+    find_room,
+    offer_overflow,
+    recover_gradient,
+)
 from numbart.assembly.transport import assemble_transport
 from numbart.linear.solver import LinearFailure, LinearSolver
 from numbart.schemes.solute import SoluteEquation
 from numbart.schemes.state import StepFailure
 
-ROUNDS = 40  # of the limiter, before every node takes the safe rule
+ROUNDS = 8  # of passing overflow to neighbours
 
 
 class Correction:
@@ -28,24 +41,22 @@ class Correction:
         balance has already counted on them. Returns whether there was anything to correct.
         """
         domain, amounts, dt = self._domain, solute.amounts, solute.flow.dt
+        solute.trimmed = None
         if domain.ranks.max(solute.artificial) < 1e-10:
             return False
         owned, decay_time = domain.owned, dt * decays
         reacting = np.maximum(amounts.reacted_slope, 0) * reacts
         capacity = Capacity(solute.species, solute.linear_slope(decay_time) + dt * reacting, decay_time)
-        change = self._high_order(solute, linear, capacity.linear + solute.sorbed_slope(decay_time))
-        old = solute.old.c[solute.index]
-        domain.threads.run(
-            antidiffusion, domain.pattern, solute.edges, dt, capacity, solute.c, change, old, self._limits
-        )
-        net = self._limit(solute.boundary.fixed)
-        fixed = solute.boundary.fixed_nodes
-        solute.boundary.fixed_inflow -= net[fixed] / dt
-        net[fixed] = 0
+        slope, net = capacity.linear + solute.sorbed_slope(decay_time), self._room.net[:owned]
+        self._high_order(solute, linear, slope)
+        domain.threads.run(find_room, domain.pattern, capacity, solute.c, solute.old.c[solute.index], self._room)
+        unlimited = net.copy()
+        solute.boundary.fixed_inflow -= self._limit(solute.boundary.fixed_nodes) / dt
+        solute.trimmed = (unlimited - net) / slope
         if solute.curved:
             domain.threads.run(absorb, capacity, net, c)
         else:
-            c[:owned] += net / (capacity.linear + solute.sorbed_slope(decay_time))
+            c[:owned] += net / slope
         # The limiter's bound of 0 holds but for round-off; what this adds shows in the budget's error.
         np.maximum(c, np.minimum(solute.c, 0), out=c)
         domain.part.exchange(c)
@@ -61,46 +72,61 @@ class Correction:
             amounts.decayed[:] = decayed
         return True
 
-    def _high_order(self, solute: SoluteEquation, linear: LinearSolver, slope: np.ndarray) -> np.ndarray:
-        """What the solution would change by without artificial diffusion."""
-        domain, dt, (guide, central) = self._domain, solute.flow.dt, (solute.matrix, self._central)
-        low, high = np.zeros((2, 1, domain.owned))
-        for upwinding, flux, values in ((1.0, low[0], guide), (DAMPING, high[0], central)):
-            diagonal = slope.copy()
-            domain.threads.run(
-                assemble_transport, domain.pattern, solute.edges, upwinding, dt, solute.c, flux, diagonal, values
-            )
-            solute.hold(values, 1.0)
-        low = (low - high) / (1 - DAMPING)
-        low[0, solute.boundary.fixed_nodes] = 0
+    def _high_order(self, solute: SoluteEquation, linear: LinearSolver, slope: np.ndarray) -> None:
+        """Fill in each node's net gain from the high-order solution. It is a sum of fluxes, so it conserves mass."""
+        domain, dt, guide, central = self._domain, solute.flow.dt, solute.matrix, self._central
+        run, pattern, net, fixed = domain.threads.run, domain.pattern, self._room.net, solute.boundary.fixed_nodes
+        profile = Profile(solute.c, np.zeros(domain.nodes), self._gradient, domain.elements.points)
+        scratch = np.zeros(domain.owned)
+        run(assemble_transport, pattern, solute.edges, dt, solute.c, scratch, slope.copy(), guide)
+        run(recover_gradient, domain.elements, solute.old.c[solute.index], scratch, profile.gradient)
+        for component in profile.gradient:
+            domain.part.exchange(component)
+        run(assemble_high_order, pattern, solute.edges, dt, profile, slope, net, central)
+        solute.hold(guide, 1.0)
+        solute.hold(central, 1.0)
+        net[fixed] = 0
         try:
-            change = linear.solve({(0, 0): central}, low, 1e-4, guide={(0, 0): guide})[0]
+            change = linear.solve({(0, 0): central}, net[None, : domain.owned], 1e-5, guide={(0, 0): guide})[0]
         except LinearFailure as failure:
-            raise StepFailure(f"the high-order transport system could not be solved ({failure})") from None
-        change[solute.boundary.fixed_nodes] = 0
-        return domain.layout.with_ghosts(change)
+            raise StepFailure(f"the high-order system could not be solved ({failure})", solute.index) from None
+        change[fixed] = 0
+        profile.change[:] = domain.layout.with_ghosts(change)
+        run(assemble_high_order, pattern, solute.edges, dt, profile, slope, net, central)
 
     def _limit(self, fixed: np.ndarray) -> np.ndarray:
-        """Each node's net gain."""
-        domain, limits = self._domain, self._limits
-        limits.gain[:] = limits.loss[:] = 1
-        gain, loss = np.ones((2, domain.nodes))
-        for turn in range(ROUNDS + 2):
-            cutting = sum(domain.threads.run(limit, domain.pattern, fixed, turn == ROUNDS, limits, gain, loss))
-            if not domain.ranks.sum(cutting):
+        """Bring the gains within bounds, and keep their sum. Returns the fixed nodes' gains, which leave the soil."""
+        domain, room, ranks = self._domain, self._room, self._domain.ranks
+        leaving = room.net[fixed]
+        room.net[fixed] = room.above[fixed] = room.below[fixed] = 0
+        domain.part.exchange(room.above)
+        domain.part.exchange(room.below)
+        for _ in range(ROUNDS):
+            domain.part.exchange(room.net)
+            if not ranks.sum(sum(domain.threads.run(offer_overflow, domain.pattern, room))):
                 break
-            domain.part.exchange(gain)
-            domain.part.exchange(loss)
-            limits, gain, loss = limits._replace(gain=gain, loss=loss), limits.gain, limits.loss
-        return limits.net
+            domain.part.exchange(room.offer)
+            domain.threads.run(accept_overflow, domain.pattern, room)
+        net, above, below = (values[: domain.owned] for values in room[:3])
+        bounded = np.clip(net, -below, above)
+        rest = ranks.sum(float((net - bounded).sum()))
+        net[:] = bounded
+        # No gain at all is within bounds too, so undoing a share of the corrections always makes room for the rest.
+        undone = [np.maximum(-np.sign(rest) * gains, 0) for gains in (net, leaving)]
+        if total := ranks.sum(float(undone[0].sum() + undone[1].sum())):
+            part = min(max(rest / total, -1.0), 1.0)
+            net += part * undone[0]
+            leaving += part * undone[1]
+        return leaving
 
     @cached_property
     def _central(self) -> np.ndarray:
         return np.zeros(len(self._domain.pattern.indices))
 
     @cached_property
-    def _limits(self) -> Limits:
-        domain = self._domain
-        above, below, overflows, net = np.zeros((4, domain.owned))
-        gain, loss = np.ones((2, domain.nodes))
-        return Limits(np.zeros(len(domain.pattern.indices)), above, below, overflows, gain, loss, net)
+    def _gradient(self) -> np.ndarray:
+        return np.zeros(self._domain.part.points.shape[::-1])
+
+    @cached_property
+    def _room(self) -> Room:
+        return Room(*np.zeros((4, self._domain.nodes)))

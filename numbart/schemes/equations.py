@@ -57,12 +57,12 @@ class Equations:
             solute.begin(old, end)
             self.domain.part.exchange(solute.c)
 
-    def evaluate_solutes(self, system: System, l: float | None = None) -> list[SoluteMeasure]:
+    def evaluate_solutes(self, system: System, l: float | None = None, careful: bool = False) -> list[SoluteMeasure]:
         for solute in system.solutes:
             if system.flow:
                 solute.carry()
             solute.prepare()
-        return [solute.evaluate(l) for solute in system.solutes]
+        return [solute.evaluate(l, careful) for solute in system.solutes]
 
     def correct(self, group: tuple[int, ...]) -> bool:
         """Turn a group's converged iterate into its final concentrations. Returns whether they differ."""

@@ -146,6 +146,8 @@ class FlowEquation:
     def move_safely(self, head: np.ndarray, c: np.ndarray) -> float:
         """`c` has the increments of all the acting solutes, or of none. Returns the largest relative change of head."""
         self.lifting = False
+        if self.roots:
+            self.roots.restrain(self.water.head, head)
         largest = max(self.domain.threads.run(move_safely, self.point, self.slopes, self.balance, head, c))
         return self.domain.ranks.max(largest)
 

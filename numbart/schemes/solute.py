@@ -91,6 +91,7 @@ class SoluteEquation:
         self.boundary = SoluteBoundary(index, flow)
         self.residual, self.diagonal, self.taken, self.taken_slope, self.defect = np.zeros((5, owned))
         self.artificial = 0.0
+        self.trimmed: np.ndarray | None = None  # what the bounds took from the high-order solution
 
     def begin(self, old: State, end: float) -> None:
         self.old, self._edges_are_old = old, True
@@ -122,8 +123,11 @@ class SoluteEquation:
         """The first half of `evaluate`, which a daughter's needs."""
         self._starved = self.weigh(self.flow.c, self.domain.forcing.time, max(TRACE * self.scale, 1e-100))
 
-    def evaluate(self, l: float | None = None) -> SoluteMeasure:
-        """Fill in `residual` and `matrix`. `l` replaces the reaction's slope; if negative, that slope's size does."""
+    def evaluate(self, l: float | None = None, careful: bool = False) -> SoluteMeasure:
+        """Fill in `residual` and `matrix`. `l` replaces the reaction's slope; if negative, that slope's size does.
+
+        With `careful`, growth that is fast against the step cannot turn the diagonal, and so the increment, around.
+        """
         domain, amounts, boundary, dt = self.domain, self.amounts, self.boundary, self.flow.dt
         c, residual, diagonal, old = self.c[: domain.owned], self.residual, self.diagonal, self.old.stored[self.index]
         if self.flow.roots and self.solute.uptake_cap:
@@ -138,8 +142,11 @@ class SoluteEquation:
         reacting = (
             amounts.reacted_slope if l is None else l * domain.mass / dt if l >= 0 else np.abs(amounts.reacted_slope)
         )
-        np.add(self.linear_slope(dt) + self.sorbed_slope(dt), dt * (reacting + amounts.starved_slope), out=diagonal)
-        arguments = domain.pattern, self.edges, 1.0, dt, self.c, residual, diagonal, self.matrix
+        keeping = self.linear_slope(dt) + self.sorbed_slope(dt)
+        if careful and self.reacts:
+            reacting = np.maximum(reacting, -0.8 * keeping / dt)
+        np.add(keeping, dt * (reacting + amounts.starved_slope), out=diagonal)
+        arguments = domain.pattern, self.edges, dt, self.c, residual, diagonal, self.matrix
         self.artificial = max(domain.threads.run(assemble_transport, *arguments))
         boundary.settle(residual, dt)
 

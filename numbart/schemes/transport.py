@@ -13,7 +13,9 @@ def solve_solutes(equations: Equations, group: tuple[int, ...], tolerance: float
     system = equations.system(False, group)
     linear = not any(solute.curved or solute.reacts for solute in system.solutes)
     for iteration in range(limit + 1):
-        excess = max(max(each.worst, each.total) for each in equations.evaluate_solutes(system)) / (TIGHTER * tolerance)
+        excess = max(max(each.worst, each.total) for each in equations.evaluate_solutes(system, careful=True)) / (
+            TIGHTER * tolerance
+        )
         if excess <= 1:
             return
         if iteration < limit:

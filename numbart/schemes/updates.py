@@ -90,11 +90,11 @@ def _guarded(soil: Any, p: float, step: float, ratio: float, here: Any, out: Any
     """The new p, and the head that goes with it."""
     saturation, slope, head, stiffness = probe(soil, p, here, out)
     if soil.kind == CAPILLARY_PRESSURE and p <= -soil.scale:
-        new = min(p + step, (MOST_WETTING - 1) * soil.scale)
+        new = min(max(p + step, 10 * p), (MOST_WETTING - 1) * soil.scale)
     elif p >= soil.inflection:
-        new = max(
-            _near_saturation(soil, p, step), soil.driest + 0.1 * (p - soil.driest) if soil.driest > -inf else -inf
-        )
+        new = _near_saturation(soil, p, step)
+        if soil.kind == CAPILLARY_PRESSURE:  # stop at θ_r, or short of it if the suction there is infinite
+            new = max(new, -soil.scale + 0.1 * (p + soil.scale) * (soil.driest > -inf))
     elif step > 0:
         target = saturation + ratio * head + (slope + ratio * stiffness) * step
         new = invert(soil, (1.0, ratio), target, p, 1e-3 * min(step / -p, 1.0), here, out)

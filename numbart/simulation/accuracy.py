@@ -6,6 +6,7 @@ field's range, as a root mean square over the volume; one node alone may be `LOC
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import sqrt
 
 import numpy as np
@@ -18,6 +19,7 @@ from numbart.simulation.data_error import DataError
 
 WATER, SOLUTES = 2e-4, 5e-5  # default tolerances; errors in a plume add up, while a wetting front sharpens itself
 LOCAL = 100.0
+DAMP = 0.01  # a water content below which a concentration's error counts for less
 
 
 class Accuracy:
@@ -40,7 +42,8 @@ class Accuracy:
             self.horizon = next_output - self._time.start
             self.data.look_ahead(last_output, next_output)
 
-    def of_state(self, old: State, new: State) -> float:
+    def of_state(self, old: State, new: State, trimmed: Sequence[np.ndarray | None]) -> float:
+        """`trimmed` is what the bounds changed in each solute. Shorter steps cannot make it more exact than that."""
         dt = new.time - old.time
         error = self._norm(new.saturation_rate, old.saturation_rate, self._water)
         if self._is_elastic:
@@ -53,13 +56,18 @@ class Accuracy:
             # A solute that is still rising from nothing has not shown its range yet, so look a little ahead.
             before, after = self._domain.ranks.max(np.array([old.c.max(axis=1), new.c.max(axis=1)]))
             ahead = np.clip((after - before) / dt * 0.02 * self.horizon, 0, 1e4 * after) * (after >= new.c_scale)
-            for index, size in enumerate(new.c_scale + ahead + 1e-300):
-                error = max(
-                    error,
-                    self._norm(new.c_rate[index], old.c_rate[index], self._solutes[index])
-                    / (size * self._solute_tolerance),
-                )
+            damp = self._dampness(new)
+            for index, (size, cut, weight) in enumerate(zip(new.c_scale + ahead + 1e-300, trimmed, self._solutes)):
+                allowed = size * self._solute_tolerance + (0.0 if cut is None else self._norm(cut, 0 * cut, weight))
+                error = max(error, self._norm(damp * new.c_rate[index], damp * old.c_rate[index], weight) / allowed)
         return 0.5 * dt * error
+
+    def _dampness(self, state: State) -> np.ndarray | float:
+        """Where hardly any water is left, the concentration swings widely and carries no mass."""
+        if self._domain.soils["theta_r"].min() >= DAMP:
+            return 1.0
+        theta = self._domain.per_pair("theta_r") + self._domain.per_pair("span") * state.water.saturation
+        return np.minimum(self._domain.layout.per_node(theta) / DAMP, 1.0)
 
     def _norm(self, new: np.ndarray, old: np.ndarray, weight: np.ndarray) -> float:
         ranks, (squares, largest) = self._domain.ranks, zip(*self._domain.threads.run(_difference, new, old, weight))

@@ -94,7 +94,22 @@ class Diagnosis:
             return found
         if found := self._first(bad_formula(flow)):
             return f"{reason}: {found}. Make the formula hold for every state that the run can reach"
+        if found := self._first(self._bad_flux()):
+            return f"{reason}: {found}"
         return f"{reason}; the water's balance is worst at {self._worst(flow.residual)}. Try {_advice(domain)}"
+
+    def _bad_flux(self) -> str | None:
+        """A flux that depends on the head, where it has no value or the balance is worst."""
+        flow, domain = self._flow, self._domain
+        worst = np.nan_to_num(np.abs(flow.residual) / domain.mass, nan=np.inf).argmax()
+        for load in domain.forcing.by_head:
+            nodes = flow.contacts.node[load.where]
+            if worst in nodes:
+                return (
+                    f"{load.field.place} finds no balance at {self._place(worst)}, where head = "
+                    f"{flow.water.head[worst]:.6g}. Make it finite and continuous in head, and able to carry the inflow"
+                )
+        return None
 
     def _worst(self, residual: np.ndarray) -> str:
         error = np.nan_to_num(np.abs(residual) / self._domain.mass, nan=np.inf)

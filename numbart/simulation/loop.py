@@ -116,7 +116,7 @@ class Simulation:
         new = self.equations.result(old, end, pond_c)
         factor = 1.0
         if accuracy:
-            error = accuracy.of_state(old, new)
+            error = accuracy.of_state(old, new, [solute.trimmed for solute in self.equations.solutes])
             factor = SAFETY / sqrt(max(error, data_error, 1e-6))
             if error > 1 and refinable and clock.reject(start, end, max(factor, 0.1)):
                 return False
