@@ -73,7 +73,7 @@ class _Program:
         arguments = self._parse(argv)
         command = getattr(commands, arguments.command.replace("-", "_"))
         if arguments.command in ("run", "resume") and self._size > 1:
-            with self._team() as comm:
+            with self._rendezvous() as comm:
                 command(arguments, comm)
         elif self._rank == 0:
             command(arguments)
@@ -89,10 +89,10 @@ class _Program:
             raise
 
     @contextmanager
-    def _team(self) -> Iterator[Any]:
+    def _rendezvous(self) -> Iterator[Any]:
         """The launcher's communicator. Once MPI has started, a rank may leave only with all the others."""
         from numbart.runtime.mpi import ranks_for, world
-        from numbart.simulation.team import Team
+        from numbart.simulation.rendezvous import Rendezvous
 
         self._may_stop = False
         try:
@@ -100,7 +100,7 @@ class _Program:
         except InputError:
             time.sleep(_HEAD_START if self._rank else 0)
             raise
-        with Team(ranks_for(comm)).guarded():
+        with Rendezvous(ranks_for(comm)).guarded():
             self._may_stop = True
             if self._signal:
                 self._stop(self._signal, None)

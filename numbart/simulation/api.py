@@ -15,11 +15,11 @@ from numbart.problem.problem import Problem
 from numbart.runtime.mpi import ranks_for
 from numbart.runtime.ranks import Ranks
 from numbart.simulation.blas import single_threaded_blas
+from numbart.simulation.context import RunContext
 from numbart.simulation.driver import Driver, is_output_time
 from numbart.simulation.loop import Simulation
 from numbart.simulation.progress import Progress
-from numbart.simulation.session import Session
-from numbart.simulation.team import Team
+from numbart.simulation.rendezvous import Rendezvous
 from numbart.storage.labels import Labels
 from numbart.storage.memory import MemoryRecord, in_mesh_order
 from numbart.storage.result import Result
@@ -45,20 +45,20 @@ def solve(
     """
     began = perf_counter()
     _require_problem(problem, "solve")
-    with Session(comm, output).opened() as session:
+    with RunContext(comm, output).opened() as context:
         if output is not None:
-            session.check_folder(force)
-        simulation = session.set_up(problem, progress)
+            context.check_folder(force)
+        simulation = context.set_up(problem, progress)
         labels = Labels.of(problem, simulation)
         if output is None:
             record: MemoryRecord | FolderRecord = MemoryRecord(simulation.part, labels)
         else:
-            session.claim_folder(force)
-            record = session.folder_record(simulation, labels)
+            context.claim_folder(force)
+            record = context.folder_record(simulation, labels)
             record.start(problem)
-        driver = Driver(problem, simulation, record, session.team, began)
+        driver = Driver(problem, simulation, record, context.rendezvous, began)
         driver.record_start()
-        return session.drive(driver)
+        return context.drive(driver)
 
 
 def run(
@@ -99,20 +99,20 @@ def resume(
     began = perf_counter()
     if problem is not None:
         _require_problem(problem, "resume")
-    with Session(comm, output).opened() as session:
-        contents = session.reopen_folder()
-        with session.ranks.together():
+    with RunContext(comm, output).opened() as context:
+        contents = context.reopen_folder()
+        with context.ranks.together():
             problem = _problem_to_resume(contents, problem, settings or {})
         if contents.summary["status"] == "finished" and contents.time >= problem.time.end:
-            if progress and session.ranks.rank == 0:
+            if progress and context.ranks.rank == 0:
                 Progress(problem).say(f"{output} is complete, at t = {contents.time:g}. To extend it, set time.end.")
             return contents.result()
-        simulation = session.set_up(problem, progress, contents)
-        record = session.folder_record(simulation, Labels.of(problem, simulation))
+        simulation = context.set_up(problem, progress, contents)
+        record = context.folder_record(simulation, Labels.of(problem, simulation))
         record.go_on(contents, problem, at_output=is_output_time(problem, contents.time))
-        driver = Driver(problem, simulation, record, session.team, began - contents.summary["solve_seconds"])
+        driver = Driver(problem, simulation, record, context.rendezvous, began - contents.summary["solve_seconds"])
         del contents  # it holds a checkpoint open, and with it the disk space
-        return session.drive(driver)
+        return context.drive(driver)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +133,7 @@ def steps(problem: Problem) -> Iterator[State]:
     with single_threaded_blas(nodes):
         simulation = Simulation(problem, ranks)
         record = MemoryRecord(simulation.part, Labels.of(problem, simulation))
-        driver = Driver(problem, simulation, record, Team(ranks), began)
+        driver = Driver(problem, simulation, record, Rendezvous(ranks), began)
         driver.record_start()
 
     def states() -> Iterator[State]:

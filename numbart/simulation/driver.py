@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from numbart.errors import ConvergenceError
 from numbart.simulation.progress import Progress
+from numbart.simulation.rendezvous import Rendezvous
 from numbart.simulation.signals import StopRequest
-from numbart.simulation.team import Team
 from numbart.storage.memory import MemoryRecord
 from numbart.storage.result import Result
 
@@ -36,10 +36,15 @@ class Driver:
     """Joins a simulation to its record. All ranks take the same decisions."""
 
     def __init__(
-        self, problem: Problem, simulation: Simulation, record: MemoryRecord | FolderRecord, team: Team, began: float
+        self,
+        problem: Problem,
+        simulation: Simulation,
+        record: MemoryRecord | FolderRecord,
+        rendezvous: Rendezvous,
+        began: float,
     ) -> None:
         """`began` is the reading of `perf_counter` from which `solve_seconds` counts."""
-        self._problem, self._simulation, self._record, self._team = problem, simulation, record, team
+        self._problem, self._simulation, self._record, self._rendezvous = problem, simulation, record, rendezvous
         self._ranks = simulation.part.ranks
         self._began = began
         self._has_probes = len(simulation.probe_columns) > 1
@@ -56,7 +61,7 @@ class Driver:
         try:
             at_output = simulation.advance()
         except Exception as error:
-            self._team.meet(error)
+            self._rendezvous.meet(error)
             summary = self._summary("failed") | {"message": str(error)}
             self._save(summary, output=False)
             if isinstance(error, ConvergenceError):

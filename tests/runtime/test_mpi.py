@@ -4,6 +4,7 @@ import math
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,15 +13,7 @@ from numbart.errors import InputError
 from numbart.mesh.mesh import Mesh
 from numbart.mesh.part import partition
 from numbart.runtime.mpi import launched, ranks_for, world
-
-LOCAL = {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "OMPI_MCA_btl": "self,vader",
-    "OMPI_MCA_oob_tcp_if_include": "lo",
-    "OMPI_MCA_mpi_yield_when_idle": "1",
-}
+from tests.local_ranks import LOCAL
 
 
 @pytest.mark.parametrize(
@@ -92,8 +85,10 @@ def ghosts(ranks):
 @pytest.mark.parametrize("size", [1, 3])
 @pytest.mark.parametrize("check", ["reductions", "failures", "ghosts"])
 def test_ranks_agree(check, size):
-    command = ["mpiexec", "-n", str(size), sys.executable, "-m", "mpi4py", __file__, check]
-    done = subprocess.run(command, env=os.environ | LOCAL, capture_output=True, text=True, timeout=120)
+    command = ["mpiexec", "-n", str(size), sys.executable, "-m", "mpi4py", "-m", "tests.runtime.test_mpi", check]
+    done = subprocess.run(
+        command, cwd=Path(__file__).parents[2], env=os.environ | LOCAL, capture_output=True, text=True, timeout=120
+    )
     assert done.returncode == 0 and done.stdout.count("agreed") == size, done.stderr
 
 

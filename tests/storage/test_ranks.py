@@ -8,24 +8,17 @@ import sys
 import pytest
 
 import numbart
+from tests.local_ranks import LOCAL
 
 pytestmark = pytest.mark.mpi
 
-LOCAL = {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "OMPI_MCA_btl": "self,vader",
-    "OMPI_MCA_oob_tcp_if_include": "lo",
-    "OMPI_MCA_mpi_yield_when_idle": "1",
-}
 PRELUDE = """
 import os, signal, numbart
 from mpi4py.MPI import COMM_WORLD as world
-from numbart.simulation import team
+from numbart.simulation import rendezvous
 from numbart.simulation.loop import Simulation
 from numbart.storage import blocks
-blocks.BLOCK, team._PATIENCE = 7, 2
+blocks.BLOCK, rendezvous._PATIENCE = 7, 2
 """
 MAIN = "from numbart.cli import main\nraise SystemExit(main())"
 FIXED = {"time.step": 0.005, "time.end": 0.1, "output.every": 0.05}

@@ -14,7 +14,7 @@ from numbart.simulation.status import explain
 _PATIENCE = 10.0  # seconds; a failure that all ranks share comes out of a collective call, so they meet at once
 
 
-class Team:
+class Rendezvous:
     """A rank that fails alone would leave the others waiting for ever in their next collective call."""
 
     def __init__(self, ranks: Ranks) -> None:

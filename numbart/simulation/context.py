@@ -14,8 +14,8 @@ from numbart.simulation.blas import single_threaded_blas
 from numbart.simulation.driver import Driver
 from numbart.simulation.loop import Simulation
 from numbart.simulation.progress import Progress
+from numbart.simulation.rendezvous import Rendezvous
 from numbart.simulation.signals import StopRequest
-from numbart.simulation.team import Team
 from numbart.storage import lock
 from numbart.storage.folder import Contents, read_folder
 from numbart.storage.labels import Labels
@@ -27,14 +27,14 @@ if TYPE_CHECKING:
     from numbart.problem.problem import Problem
 
 
-class Session:
+class RunContext:
     """Every method is collective."""
 
     def __init__(self, comm: Any, output: str | os.PathLike[str] | None) -> None:
         if output is not None and not (isinstance(output, str | os.PathLike) and os.fspath(output)):
             raise InputError(f"output: expected the path of a folder, got {output!r}.")
         self.ranks = ranks_for(comm)
-        self.team = Team(self.ranks)
+        self.rendezvous = Rendezvous(self.ranks)
         self._output = None if output is None else Path(output)
         self._stop = StopRequest(impatient=self.ranks.size == 1)
         self._signals, self._held = ExitStack(), ExitStack()
@@ -42,9 +42,9 @@ class Session:
         self._record: FolderRecord | None = None
 
     @contextmanager
-    def opened(self) -> Iterator[Session]:
+    def opened(self) -> Iterator[RunContext]:
         # A signal takes effect last, when the lock has been released. No rank may stop without the others.
-        with self._signals, self.team.guarded(), self._held:
+        with self._signals, self.rendezvous.guarded(), self._held:
             if self.ranks.size > 1:
                 self._signals.enter_context(self._stop.listening())
                 with self.ranks.together():
