@@ -37,20 +37,19 @@ def inflow(result, boundary):
 
 
 def draw(result):
-    figure = Figure(figsize=(10, 3.9))
+    figure = Figure(figsize=(10, 3.7))
     section, rates = figure.subplots(1, 2, width_ratios=[1.7, 1])
     x, z, head = as_grid(result, result.head[-1])
     section.contourf(x, z, head, [-np.inf, 0, np.inf], colors=["#f6ecd4", "#b5dbe4"])
     section.contour(x, z, np.ma.masked_where(head < -0.05, head + z[:, None]), 10, colors="white", linewidths=0.8)
-    for time, earlier in zip(result.times[1:], result.head[1:]):
+    for time, earlier, label_at in zip(result.times[1:], result.head[1:], [(1, 3.5), (2.7, 3.3), (5, 3.6), (5.8, 4.2)]):
         look = {"linewidths": 2} if time == result.times[-1] else {"linewidths": 0.8, "linestyles": "dashed"}
         table = section.contour(*as_grid(result, earlier), [0], colors="#0b2559", **look)
-        section.clabel(table, fmt={0: f"day {time:g}"}, fontsize=8)
+        section.clabel(table, fmt={0: f"day {time:g}"}, fontsize=8, manual=[label_at])
     section.fill_between([-1.2, 0, np.nan, WIDTH, WIDTH + 1.2], [LAKE, LAKE, 0, TAIL, TAIL], color="#4f9bcb")
     section.plot([WIDTH, WIDTH], [TAIL, z[head[:, -1] > -1e-9].max()], color=ORANGE, linewidth=4)
     section.annotate("seepage\nface", (WIDTH + 0.15, TAIL + 0.25), color="#9a6a00", fontsize=8)
     section.set(xlim=(-1.2, WIDTH + 1.2), xlabel="x (m)", ylabel="z (m)", aspect="equal")
-    section.set_title("The water table, and the last lines of equal total head")
 
     time, seeping = result.budget["time"][1:], -inflow(result, "face")
     rates.plot(time, inflow(result, "lake"), label="in from the lake")
