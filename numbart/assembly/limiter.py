@@ -26,8 +26,9 @@ class Profile(NamedTuple):
 
     low_order: np.ndarray
     change: np.ndarray  # from that to the high-order solution
-    gradient: np.ndarray  # (dimension, nodes), at the old time
+    gradient: np.ndarray  # (dimension, nodes), of the low-order solution
     points: np.ndarray
+    crust: np.ndarray  # not 0 where water leaves and its solute stays: central fluxes into such a node are unstable
 
 
 class Room(NamedTuple):
@@ -81,12 +82,14 @@ def assemble_high_order(
 
     `slope` is what a node absorbs per unit of concentration.
     """
-    c, change, gradient, points = profile
+    c, change, gradient, points, crust = profile
     first, last = share(part, parts, len(pattern.diagonal))
     for row in range(first, last):
         gain = own = 0.0
         for slot in range(pattern.indptr[row], pattern.indptr[row + 1]):
             other, half, mixing = np.uint32(pattern.indices[slot]), 0.5 * edges.flux[slot], edges.mixing[slot]
+            if crust[other if half > 0 else row] != 0:
+                mixing = max(mixing, abs(half))
             damping, explained = DAMPING * max(abs(half) - max(mixing, 0.0), 0.0), 0.0
             for k in range(len(gradient)):
                 explained += 0.5 * (gradient[k, row] + gradient[k, other]) * (points[row, k] - points[other, k])

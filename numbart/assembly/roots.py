@@ -111,6 +111,6 @@ def _take_up(
         rate[node], slope[node] = demand * weight[index] * factor, demand * weight[index] * by_head
         balance.residual[node] += dt * rate[node]
         balance.capacity[node] += dt * (slope[node] if exact else max(slope[node], 0.0))
-        balance.stored_noise[node] += dt * rate[node]
+        balance.stored_noise[node] += dt * (rate[node] + abs(slope[node] * head[node]))
         total += dt * rate[node]
     return total

@@ -27,6 +27,7 @@ from numbart.soils.response import (
     SOLUTES,
     conductivity,
     follow,
+    is_explicit,
     pressure,
     pressure_by_solute,
     retention,
@@ -92,6 +93,28 @@ def visit(point: Point, node: Index, pair: Index, here: Any) -> Any:
     return point.soils[point.pairs.soil[pair]]
 
 
+@inline
+def _evaluate_ordinary(
+    point: Point, soil: Any, node: int, elevation: float, slopes: Slopes, balance: Balance, here: Any, out: Any
+) -> None:
+    """What `evaluate_soils` comes to for Richards' equation in one built-in soil."""
+    new, old, mass, head = point.new, point.old, point.pairs.mass[node], point.new.head[node]
+    by_head = 1 / soil.tension_value if head < 0 else 1.0
+    p = head * by_head
+    saturation, deficit, slope, k, k_by_p = retention(soil, p, here, out)
+    new.p[node], new.saturation[node], new.deficit[node], new.conductivity[node] = p, saturation, deficit, k
+    theta_by_head = soil.span * slope * by_head
+    slopes.p[BY_HEAD, node], slopes.theta[BY_HEAD, node] = by_head, theta_by_head
+    slopes.conductivity[BY_HEAD, node] = k_by_p * by_head
+    balance.potential[node] = head + elevation
+    balance.residual[node] = mass * soil.span * wetting(saturation, deficit, old.saturation[node], old.deficit[node])
+    balance.capacity[node] = mass * (theta_by_head + LEAST_CAPACITY / soil.scale)
+    balance.stored_noise[node] = mass * (
+        (min(saturation, deficit) if soil.entry == 0 else 1.0) + abs(theta_by_head * head)
+    )
+    balance.head_noise[node] = 2 * abs(head) + abs(elevation)
+
+
 @kernel
 def evaluate_soils(
     part: int,
@@ -109,9 +132,14 @@ def evaluate_soils(
     `l` is L_head, L_theta and L_capillary; a negative L_capillary stands for the soil's own.
     """
     here, out, new, old, dt = stack(ROOM), stack(ROOM), point.new, point.old, point.step[0]
+    plain = method == TIED and len(point.acting) == 0
     first, last = share(part, parts, len(new.head))
     for node in range(np.uint64(first), np.uint64(last)):
         head, held, pair = new.head[node], new.mode[node] > 0, np.int64(node)
+        soil = point.soils[np.uint32(point.pairs.soil[node])]
+        if plain and point.pairs.next[node] < 0 and soil.kind == BUILT_IN and is_explicit(soil) and soil.storage == 0:
+            _evaluate_ordinary(point, soil, node, elevation[node], slopes, balance, here, out)
+            continue
         gain = capacity = stored_noise = head_noise = 0.0
         while pair >= 0:
             soil = visit(point, node, pair, here)

@@ -168,7 +168,7 @@ class Auto:
             values[:] = was
 
     def _allowed_loss(self, measure: Measure) -> float:
-        return 0.2 * self._tolerance * measure.gross + measure.noise + 1e-300
+        return 0.2 * self._tolerance * measure.gross + measure.noise + 1e-24 * self._domain.volume
 
     def _excess(self, measure: Measure, head_error: float) -> float:
         """How many times too large the error is."""

@@ -27,7 +27,7 @@ from numbart.linear.solver import LinearFailure, LinearSolver
 from numbart.schemes.solute import SoluteEquation
 from numbart.schemes.state import StepFailure
 
-ROUNDS = 8  # of passing overflow to neighbours
+ROUNDS = 16  # of passing overflow to neighbours
 
 
 class Correction:
@@ -76,10 +76,13 @@ class Correction:
         """Fill in each node's net gain from the high-order solution. It is a sum of fluxes, so it conserves mass."""
         domain, dt, guide, central = self._domain, solute.flow.dt, solute.matrix, self._central
         run, pattern, net, fixed = domain.threads.run, domain.pattern, self._room.net, solute.boundary.fixed_nodes
-        profile = Profile(solute.c, np.zeros(domain.nodes), self._gradient, domain.elements.points)
+        crossing, crust = solute.flow.crossing, np.zeros(domain.nodes)
+        crust[solute.flow.contacts.node[(crossing.evaporation > 0) & (crossing.inflow < 0)]] = 1
+        domain.part.exchange(crust)
+        profile = Profile(solute.c, np.zeros(domain.nodes), self._gradient, domain.elements.points, crust)
         scratch = np.zeros(domain.owned)
         run(assemble_transport, pattern, solute.edges, dt, solute.c, scratch, slope.copy(), guide)
-        run(recover_gradient, domain.elements, solute.old.c[solute.index], scratch, profile.gradient)
+        run(recover_gradient, domain.elements, solute.c, scratch, profile.gradient)
         for component in profile.gradient:
             domain.part.exchange(component)
         run(assemble_high_order, pattern, solute.edges, dt, profile, slope, net, central)

@@ -13,7 +13,7 @@ from numbart.assembly.flow import assemble_flow, measure_flow
 from numbart.assembly.pattern import hold_rows
 from numbart.assembly.roots import Uptake
 from numbart.assembly.surface import Crossing, add_boundary_slopes, cross_boundary, hold_heads
-from numbart.assembly.water import BY_HEAD, BY_SOLUTE, TIED, Balance, Point, Slopes, Water, evaluate_soils
+from numbart.assembly.water import BY_HEAD, BY_SOLUTE, NEWTON, TIED, Balance, Point, Slopes, Water, evaluate_soils
 from numbart.schemes.state import State, StepFailure
 from numbart.schemes.updates import extrapolate, move_plainly, move_safely
 
@@ -91,7 +91,7 @@ class FlowEquation:
             domain.part.exchange(water.mode)
             domain.layout.exchange_pairs(water.p)
         run(evaluate_soils, self.point, domain.elevation, method, tie, l, self.slopes, balance)
-        gross = self.roots.add(water.head, dt, method <= 1, balance) if self.roots else 0.0
+        gross = self.roots.add(water.head, dt, method <= NEWTON, balance) if self.roots else 0.0
         if len(forcing.source):
             added = dt * domain.mass * forcing.source
             self.residual -= added
@@ -109,7 +109,7 @@ class FlowEquation:
         )
         if forcing.by_head:
             forcing.read_head(water.head, contacts.node)
-            if method > 1:
+            if method > NEWTON:
                 np.minimum(crossing.supply_slope, 0, out=crossing.supply_slope)
         released, held, crossed = cross_boundary(
             contacts, crossing, self.old.head, water, balance, dt, domain.head_step, releasing
@@ -153,7 +153,7 @@ class FlowEquation:
 
     def keep_water(self) -> None:
         """After a change to the soils, keep θ and K, and let the heads follow."""
-        self.evaluate()
+        self.evaluate(NEWTON)
         self.move_safely(np.zeros(self.domain.owned), self.no_change)
 
     def move_plainly(self, head: np.ndarray, c: np.ndarray) -> None:

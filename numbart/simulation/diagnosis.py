@@ -33,6 +33,8 @@ class Diagnosis:
         dry = head < driest
         if len(self._bottomless):  # their S runs out of digits before their head gets that low
             dry[domain.pairs.node[self._bottomless]] |= flow.water.saturation[self._bottomless] < 1e-12 / share
+        if share < 1:  # a step has failed, and soil with no water left to give is the likely cause
+            dry |= old.water.saturation[: domain.owned] < 1e-12
         if not domain.ranks.max(int(dry.any())):
             return None
         contacts, crossing, source = flow.contacts, flow.crossing, domain.forcing.source
@@ -46,7 +48,7 @@ class Diagnosis:
             )
         elif flow.roots and (taken := falling & (flow.roots.rate > 0)).any():
             found = f"the soil at {self._place(taken.argmax())} is too dry to give the roots their demand. "
-            found += "Add feddes or s_shape to [roots]"
+            found += "Give [roots] a feddes whose h4 is wetter than that"
         elif len(source) and (taken := falling & (source < 0)).any():
             found = f"the soil at {self._place(taken.argmax())} is too dry to give what flow.source takes. "
             found += "Lower it, or use [roots]"
