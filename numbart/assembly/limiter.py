@@ -28,7 +28,7 @@ class Profile(NamedTuple):
     change: np.ndarray  # from that to the high-order solution
     gradient: np.ndarray  # (dimension, nodes), of the low-order solution
     points: np.ndarray
-    crust: np.ndarray  # not 0 where water leaves and its solute stays: central fluxes into such a node are unstable
+    crust: np.ndarray  # the rate at which water leaves and its solute stays: central fluxes into that are unstable
 
 
 class Room(NamedTuple):
@@ -88,7 +88,7 @@ def assemble_high_order(
         gain = own = 0.0
         for slot in range(pattern.indptr[row], pattern.indptr[row + 1]):
             other, half, mixing = np.uint32(pattern.indices[slot]), 0.5 * edges.flux[slot], edges.mixing[slot]
-            if crust[other if half > 0 else row] != 0:
+            if crust[other if half > 0 else row] > 0.5 * abs(half):  # a quarter of the edge's water
                 mixing = max(mixing, abs(half))
             damping, explained = DAMPING * max(abs(half) - max(mixing, 0.0), 0.0), 0.0
             for k in range(len(gradient)):

@@ -76,10 +76,7 @@ class Correction:
         """Fill in each node's net gain from the high-order solution. It is a sum of fluxes, so it conserves mass."""
         domain, dt, guide, central = self._domain, solute.flow.dt, solute.matrix, self._central
         run, pattern, net, fixed = domain.threads.run, domain.pattern, self._room.net, solute.boundary.fixed_nodes
-        crossing, crust = solute.flow.crossing, np.zeros(domain.nodes)
-        crust[solute.flow.contacts.node[(crossing.evaporation > 0) & (crossing.inflow < 0)]] = 1
-        domain.part.exchange(crust)
-        profile = Profile(solute.c, np.zeros(domain.nodes), self._gradient, domain.elements.points, crust)
+        profile = Profile(solute.c, np.zeros(domain.nodes), self._gradient, domain.elements.points, self._crust(solute))
         scratch = np.zeros(domain.owned)
         run(assemble_transport, pattern, solute.edges, dt, solute.c, scratch, slope.copy(), guide)
         run(recover_gradient, domain.elements, solute.c, scratch, profile.gradient)
@@ -96,6 +93,17 @@ class Correction:
         change[fixed] = 0
         profile.change[:] = domain.layout.with_ghosts(change)
         run(assemble_high_order, pattern, solute.edges, dt, profile, slope, net, central)
+
+    def _crust(self, solute: SoluteEquation) -> np.ndarray:
+        """The water per time that each node loses without its solute."""
+        domain, flow, source = self._domain, solute.flow, self._domain.forcing.source
+        evaporated = np.clip(-flow.crossing.inflow, 0, np.maximum(flow.crossing.evaporation, 0))
+        lost = np.bincount(flow.contacts.node, evaporated, domain.owned).astype(float)
+        if flow.roots:
+            lost += flow.roots.rate - solute.taken_slope
+        if len(source):
+            lost += domain.mass * np.maximum(-source, 0)
+        return domain.layout.with_ghosts(lost)
 
     def _limit(self, fixed: np.ndarray) -> np.ndarray:
         """Bring the gains within bounds, and keep their sum. Returns the fixed nodes' gains, which leave the soil."""
