@@ -133,3 +133,13 @@ def test_roots_dry_the_soil_to_wilting_and_no_further():
     result = numbart.run(column(LOAM, -1, end=500, roots=roots, flow={"gravity": 0}))
     np.testing.assert_allclose(result.head[-1], -10, rtol=1e-4)
     assert unexplained(result) < 1e-6
+
+
+def test_a_flux_on_the_axis_is_refused_since_it_has_no_area():
+    with pytest.raises(numbart.InputError, match="left"):
+        on_square({"on": "left", "flux": 1}, mesh=SQUARE | {"axisymmetric": True})
+
+
+def test_a_flux_that_is_not_a_number_is_named():
+    with pytest.raises(numbart.ConvergenceError, match="boundary 'top', flux"):
+        numbart.run(column(SAND, -1, {"flux": "sqrt(head)"}, step=1))

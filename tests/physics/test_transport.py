@@ -236,3 +236,51 @@ def test_parameters_differ_by_soil():
     }
     result = numbart.run(column(soils, "-z", {"head": 0}, cells=4, step=1, solute=[solute]))
     np.testing.assert_allclose(result.concentration["c"][-1], [1 / 4, 1 / 4, 1.4 / 4.8, 1 / 2, 1 / 2])
+
+
+@pytest.mark.parametrize("step", [None, 0.5])
+def test_with_no_dispersion_the_salt_crust_is_at_the_surface(step):
+    top = {"type": "atmospheric", "evaporation": 0.01, "min_head": -100}
+    case = column(GARDNER, "-1 - z", top, {"head": 0, "inflow_concentration": {"c": 1}}, 5, 80, step)
+    c = numbart.run(case | {"solute": [{"initial": 1}]}).concentration["c"][-1]
+    np.testing.assert_allclose(c[:-1], 1, rtol=1e-4)
+    assert c[-1] > 50
+
+
+@pytest.mark.parametrize("step", [None, 0.02, 0.2])
+def test_a_steady_oblique_plume_keeps_its_peak_at_long_steps_and_costs_few(step):
+    """A strip of width w, after a distance s, peaks at erf(w / (4 sqrt(α_T s)))."""
+    strip = {"on": "top", "where": "0.125 < x < 0.3125", "inflow_concentration": {"c": 1}}
+    case = column(SORBENT, "5 - 0.7*x", end=2 if step == 0.02 else 20, step=step)
+    case |= {"mesh": crooked((32, 32)), "boundary": [{"head": "5 - 0.7*x"}, strip]}
+    result = solve(case | {"solute": [{"dispersivity": [0.01, 0.001]}]})
+    across, slant = np.column_stack([np.linspace(0, 1, 65), np.full(65, -0.5)]), np.hypot(1, 0.7)
+    peak = 1 - erfc(0.1875 / slant / (4 * np.sqrt(0.001 * 0.5 * slant)))
+    assert result.sample("c", across, result.times[-1]).max() == pytest.approx(peak, rel=0.15)
+    assert result.summary["steps"] + result.summary["rejected_steps"] < 300
+
+
+@pytest.mark.parametrize(
+    "solute",
+    [
+        {"reaction": "100*theta*c"},
+        {"reaction": "sqrt(c)"},
+        {"decay": 500, "sorption": {"model": "freundlich", "k": 0.1, "exponent": 0.5}},
+    ],
+)
+def test_a_solute_can_decay_to_nothing(solute):
+    result = batch([{"initial": 1} | solute], end=15, step=0.1)
+    assert 0 <= result.budget["c"][-1] < 1e-9 and unexplained(result, "c") < 1e-6
+
+
+def test_logistic_growth_takes_steps_longer_than_its_doubling_time():
+    """Backward Euler's first step solves c - 0.001 = 2.5 c (1 - c)."""
+    result = batch([{"initial": 1e-3, "reaction": "-5*theta*c*(1 - c)"}], end=0.5, step=0.5)
+    np.testing.assert_allclose(result.concentration["c"][-1], np.roots([2.5, -1.5, -1e-3]).max(), rtol=1e-6)
+
+
+def test_roots_that_exclude_a_solute_concentrate_it_all_the_way_up():
+    roots = {"transpiration": 0.01, "density": "1 if z > -0.1 else 0"}
+    case = column(GARDNER, "-1 - z", None, {"head": 0, "inflow_concentration": {"c": 1}}, 20, 40, roots=roots)
+    c = numbart.run(case | {"solute": [{"initial": 1}]}).concentration["c"][-1]
+    assert np.diff(c).min() > -0.1 and c[-1] > 2 * c[-2]
