@@ -89,7 +89,7 @@ def assemble_high_order(
         for slot in range(pattern.indptr[row], pattern.indptr[row + 1]):
             other, half, mixing = np.uint32(pattern.indices[slot]), 0.5 * edges.flux[slot], edges.mixing[slot]
             if crust[other if half > 0 else row] > 0.5 * abs(half):  # a quarter of the edge's water
-                mixing = max(mixing, abs(half))
+                mixing += max(abs(half) - max(mixing, 0.0), 0.0)
             damping, explained = DAMPING * max(abs(half) - max(mixing, 0.0), 0.0), 0.0
             for k in range(len(gradient)):
                 explained += 0.5 * (gradient[k, row] + gradient[k, other]) * (points[row, k] - points[other, k])
