@@ -16,7 +16,7 @@ from math import inf
 
 import numpy as np
 
-from numbart.assembly.water import TIED, TIED_L_SCHEME
+from numbart.assembly.water import BY_SOLUTE, TIED, TIED_L_SCHEME
 from numbart.schemes.equations import Equations
 from numbart.schemes.floating import anchor
 from numbart.schemes.flow import Measure
@@ -138,11 +138,21 @@ class Auto:
                 return
             if iteration < self._limit:
                 equations.count()
+                if system.acting:
+                    self._ignore_traces()
                 # No tighter than the nonlinearity rewards, or than the last iteration needs.
                 steps = system.solve(min(max(0.1 * rate**2, 0.03 / max(excess, 1), 1e-4), 0.03))
                 change = self._search(system, steps) if damped and not measure.switched else self._move(system, steps)
                 last_norm = measure.norm
         raise StepFailure(f"Newton's method did not converge in {self._limit} iteration{'s' * (self._limit > 1)}")
+
+    def _ignore_traces(self) -> None:
+        """A law like sqrt(c) is vertical at c = 0, where its slope would throw the water far off."""
+        for variable, index in enumerate(self._domain.acting, BY_SOLUTE):
+            solute = self._equations.solutes[index]
+            trace = solute.c[self._domain.pairs.node] <= 1e-6 * solute.scale
+            for slopes in self._flow.slopes:
+                slopes[variable, trace] = 0
 
     def _move(self, system: System, steps: np.ndarray) -> float:
         for solute, step in zip(system.solutes, steps[1:]):
