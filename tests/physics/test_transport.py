@@ -284,3 +284,9 @@ def test_roots_that_exclude_a_solute_concentrate_it_all_the_way_up():
     case = column(GARDNER, "-1 - z", None, {"head": 0, "inflow_concentration": {"c": 1}}, 20, 40, roots=roots)
     c = numbart.run(case | {"solute": [{"initial": 1}]}).concentration["c"][-1]
     assert np.diff(c).min() > -0.1 and c[-1] > 2 * c[-2]
+
+
+def test_a_surface_tension_that_is_vertical_in_clean_water_costs_few_iterations():
+    soil, top = LOAM | {"surface_tension": "1 - 0.4*sqrt(c)"}, {"flux": 0.1, "inflow_concentration": {"c": 1}}
+    result = numbart.run(column(soil, -1, top, DRAINS, end=0.1, step=0.005, solute=[{"dispersivity": 0.01}]))
+    assert result.summary["iterations"] < 6 * 20 and unexplained(result, "c") < 1e-6
