@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from numbart.assembly.contacts import Boundaries
@@ -10,6 +13,7 @@ from numbart.assembly.forcing import Forcing
 from numbart.assembly.layout import Layout
 from numbart.assembly.pattern import build_pattern
 from numbart.formulas.parse import parse
+from numbart.runtime.jit import Pinned
 from numbart.runtime.threads import Threads
 from numbart.soils.records import SoilRecords
 
@@ -22,6 +26,8 @@ class Domain:
         self.owned, self.nodes = part.owned, len(part.points)
         # Ranks take a core each unless told otherwise.
         self.threads = Threads.for_size(part.owned, problem.solver.threads or (1 if self.ranks.comm else None))
+
+        self.pinned = Pinned()
 
         names = [solute.name for solute in problem.solutes]
         read = {name for soil in problem.soils for text, _, _ in soil.formulas().values() for name in parse(text).names}
@@ -44,6 +50,10 @@ class Domain:
         spacing = np.sqrt(self.volume / self.ranks.sum(float(stiffness[: self.owned].sum())))
         self.head_step = min(self.scale, float(spacing))  # a difference of head between neighbours that matters
         self.elevation = problem.flow.gravity * (part.points[:, -1] - part.mesh.bounds[:, -1].mean())
+
+    def run(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
+        """`Threads.run`, for the kernels of a step: within one domain, their arguments' types never change."""
+        return self.threads.run(self.pinned[kernel], *arguments)
 
     def per_pair(self, field: str) -> np.ndarray:
         """A field of the soil records."""

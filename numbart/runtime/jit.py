@@ -63,6 +63,21 @@ def address_of(function: Callable[..., None]) -> int:
 _ALIVE: list[Any] = []  # machine code lives as long as its dispatcher
 
 
+class Pinned(dict[Any, Any]):
+    """`pinned[kernel](*arguments)` keeps the build that its first call chose, and checks no types after that.
+
+    Checking a named tuple of arrays takes longer than a kernel does on a column. So whoever owns one of these must
+    always give each kernel the same types, and contiguous arrays.
+    """
+
+    def __missing__(self, kernel: Any) -> Callable[..., Any]:
+        def first_call(*arguments: Any) -> Any:
+            self[kernel] = kernel.compile(tuple(map(kernel.typeof_pyval, arguments)))
+            return self[kernel](*arguments)
+
+        return first_call
+
+
 @contextmanager
 def on_compile(notify: Callable[[], None]) -> Iterator[None]:
     """Call `notify` whenever a kernel is not in the cache and has to be compiled."""

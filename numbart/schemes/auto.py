@@ -16,7 +16,7 @@ from math import inf
 
 import numpy as np
 
-from numbart.assembly.water import BY_SOLUTE, TIED, TIED_L_SCHEME
+from numbart.assembly.water import BY_SOLUTE, LEAST_CAPACITY, TIED, TIED_L_SCHEME
 from numbart.schemes.equations import Equations
 from numbart.schemes.floating import anchor
 from numbart.schemes.flow import Measure
@@ -178,7 +178,7 @@ class Auto:
             values[:] = was
 
     def _allowed_loss(self, measure: Measure) -> float:
-        return 0.2 * self._tolerance * measure.gross + measure.noise + 1e-24 * self._domain.volume
+        return 0.2 * self._tolerance * measure.gross + measure.noise + 10 * LEAST_CAPACITY * self._domain.volume
 
     def _excess(self, measure: Measure, head_error: float) -> float:
         """How many times too large the error is."""

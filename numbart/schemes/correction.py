@@ -49,12 +49,12 @@ class Correction:
         capacity = Capacity(solute.species, solute.linear_slope(decay_time) + dt * reacting, decay_time)
         slope, net = capacity.linear + solute.sorbed_slope(decay_time), self._room.net[:owned]
         self._high_order(solute, linear, slope)
-        domain.threads.run(find_room, domain.pattern, capacity, solute.c, solute.old.c[solute.index], self._room)
+        domain.run(find_room, domain.pattern, capacity, solute.c, solute.old.c[solute.index], self._room)
         unlimited = net.copy()
         solute.boundary.fixed_inflow -= self._limit(solute.boundary.fixed_nodes) / dt
         solute.trimmed = (unlimited - net) / slope
         if solute.curved:
-            domain.threads.run(absorb, capacity, net, c)
+            domain.run(absorb, capacity, net, c)
         else:
             c[:owned] += net / slope
         # The limiter's bound of 0 holds but for round-off; what this adds shows in the budget's error.
@@ -75,7 +75,7 @@ class Correction:
     def _high_order(self, solute: SoluteEquation, linear: LinearSolver, slope: np.ndarray) -> None:
         """Fill in each node's net gain from the high-order solution. It is a sum of fluxes, so it conserves mass."""
         domain, dt, guide, central = self._domain, solute.flow.dt, solute.matrix, self._central
-        run, pattern, net, fixed = domain.threads.run, domain.pattern, self._room.net, solute.boundary.fixed_nodes
+        run, pattern, net, fixed = domain.run, domain.pattern, self._room.net, solute.boundary.fixed_nodes
         profile = Profile(solute.c, np.zeros(domain.nodes), self._gradient, domain.elements.points, self._crust(solute))
         scratch = np.zeros(domain.owned)
         run(assemble_transport, pattern, solute.edges, dt, solute.c, scratch, slope.copy(), guide)
@@ -114,10 +114,10 @@ class Correction:
         domain.part.exchange(room.below)
         for _ in range(ROUNDS):
             domain.part.exchange(room.net)
-            if not ranks.sum(sum(domain.threads.run(offer_overflow, domain.pattern, room))):
+            if not ranks.sum(sum(domain.run(offer_overflow, domain.pattern, room))):
                 break
             domain.part.exchange(room.offer)
-            domain.threads.run(accept_overflow, domain.pattern, room)
+            domain.run(accept_overflow, domain.pattern, room)
         net, above, below = (values[: domain.owned] for values in room[:3])
         bounded = np.clip(net, -below, above)
         rest = ranks.sum(float((net - bounded).sum()))

@@ -75,7 +75,7 @@ class FlowEquation:
             self.roots.read(self.domain.forcing.time, float(self.domain.forcing.transpiration[0]))
 
     def extrapolate(self, old: State) -> None:
-        self.domain.threads.run(extrapolate, self.point, old.saturation_rate)
+        self.domain.run(extrapolate, self.point, old.saturation_rate)
 
     def set_step(self, dt: float) -> None:
         self.dt = self.point.step[0] = dt
@@ -84,8 +84,11 @@ class FlowEquation:
         self, method: int = TIED, tie: bool = False, l: tuple[float, float, float] = NO_L, releasing: bool = True
     ) -> Measure:
         domain, water, balance, crossing, dt = self.domain, self.water, self.balance, self.crossing, self.dt
-        run, forcing, contacts = domain.threads.run, domain.forcing, self.contacts
-        switched = hold_heads(contacts, crossing, forcing.head, self.lifting, domain.scale, water) + self.lifting
+        run, forcing, contacts = domain.run, domain.forcing, self.contacts
+        switched = (
+            domain.pinned[hold_heads](contacts, crossing, forcing.head, self.lifting, domain.scale, water)
+            + self.lifting
+        )
         if self._parallel:
             domain.part.exchange(water.head)
             domain.part.exchange(water.mode)
@@ -111,10 +114,10 @@ class FlowEquation:
             forcing.read_head(water.head, contacts.node)
             if method > NEWTON:
                 np.minimum(crossing.supply_slope, 0, out=crossing.supply_slope)
-        released, held, crossed = cross_boundary(
+        released, held, crossed = domain.pinned[cross_boundary](
             contacts, crossing, self.old.head, water, balance, dt, domain.head_step, releasing
         )
-        anchoring = add_boundary_slopes(
+        anchoring = domain.pinned[add_boundary_slopes](
             contacts, crossing, self._k_slope, dt, 1.0, domain.pattern.diagonal, self.matrix
         )
         found: Any = run(measure_flow, balance, domain.mass, domain.head_step)
@@ -133,13 +136,15 @@ class FlowEquation:
         domain, scratch, k_slope = self.domain, self._scratch, self.slopes.conductivity[variable]
         scratch.capacity[:] = domain.layout.per_node(domain.pairs.mass * self.slopes.theta[variable])
         arguments = domain.elements, domain.pattern, scratch, self.water.conductivity, k_slope, self.dt, 0.0, values
-        domain.threads.run(assemble_flow, *arguments)
-        add_boundary_slopes(self.contacts, self.crossing, k_slope, self.dt, 0.0, domain.pattern.diagonal, values)
+        domain.run(assemble_flow, *arguments)
+        domain.pinned[add_boundary_slopes](
+            self.contacts, self.crossing, k_slope, self.dt, 0.0, domain.pattern.diagonal, values
+        )
         return values
 
     def hold(self, values: np.ndarray, on_diagonal: float) -> None:
         """Make a block's rows say that a held head does not change."""
-        hold_rows(
+        self.domain.pinned[hold_rows](
             self.domain.pattern, self.contacts.nodes, self.water.mode, self.balance.conductance, on_diagonal, values
         )
 
@@ -148,7 +153,7 @@ class FlowEquation:
         self.lifting = False
         if self.roots:
             self.roots.restrain(self.water.head, head)
-        largest = max(self.domain.threads.run(move_safely, self.point, self.slopes, self.balance, head, c))
+        largest = max(self.domain.run(move_safely, self.point, self.slopes, self.balance, head, c))
         return self.domain.ranks.max(largest)
 
     def keep_water(self) -> None:
@@ -158,7 +163,7 @@ class FlowEquation:
 
     def move_plainly(self, head: np.ndarray, c: np.ndarray) -> None:
         self.lifting = False
-        self.domain.threads.run(move_plainly, self.point, self.slopes, head, c)
+        self.domain.run(move_plainly, self.point, self.slopes, head, c)
 
     def theta(self) -> np.ndarray:
         """Per pair."""

@@ -110,14 +110,14 @@ class SoluteEquation:
         if self.molecular is not None:  # Millington and Quirk
             np.add(self._diffusion, self.molecular * self.flow.theta() ** (10 / 3), out=self.carrier.diffusion)
         if water_has_moved and (self._edges_are_old or not self.lagged or self.molecular is not None):
-            domain.threads.run(assemble_edges, domain.elements, domain.pattern, self.carrier, self.edges)
+            domain.run(assemble_edges, domain.elements, domain.pattern, self.carrier, self.edges)
         self._edges_are_old = False
         self.boundary.carry(self.old.pond_c[self.index])
 
     def weigh(self, c: np.ndarray, time: float, trace: float = 1e-100) -> int:
         """Fill in `amounts` for these concentrations of all the solutes."""
         arguments = self.species, self.flow.water, c, time, trace, self.amounts, self.couplings
-        return sum(self.domain.threads.run(evaluate_chemistry, *arguments))
+        return sum(self.domain.run(evaluate_chemistry, *arguments))
 
     def prepare(self) -> None:
         """The first half of `evaluate`, which a daughter's needs."""
@@ -147,7 +147,7 @@ class SoluteEquation:
             reacting = np.maximum(reacting, -0.8 * keeping / dt)
         np.add(keeping, dt * (reacting + amounts.starved_slope), out=diagonal)
         arguments = domain.pattern, self.edges, dt, self.c, residual, diagonal, self.matrix
-        self.artificial = max(domain.threads.run(assemble_transport, *arguments))
+        self.artificial = max(domain.run(assemble_transport, *arguments))
         boundary.settle(residual, dt)
 
         size = np.abs(c)
@@ -190,9 +190,7 @@ class SoluteEquation:
         if self.curved:
             sorbing = self.sorbed_slope(self.flow.dt)
             linear = np.maximum(self.diagonal - sorbing, self.linear_slope(self.flow.dt))
-            self.domain.threads.run(
-                absorb, Capacity(self.species, linear, self.flow.dt), (linear + sorbing) * step, self.c
-            )
+            self.domain.run(absorb, Capacity(self.species, linear, self.flow.dt), (linear + sorbing) * step, self.c)
         else:
             c += step
         if positive:  # only an iterate: the residual that decides is taken afterwards

@@ -135,7 +135,7 @@ class System:
                 Direction(0.0, 0 * k_slope, diffusion) if solute.lagged else Direction(head_slope, k_slope, diffusion)
             )
             arguments = domain.elements, domain.pattern, solute.carrier, solute.edges, direction, dt, solute.c, values
-            domain.threads.run(assemble_coupling, *arguments)
+            domain.run(assemble_coupling, *arguments)
         return values
 
     def _at_nodes(self, solute: SoluteEquation, variable: int) -> np.ndarray:

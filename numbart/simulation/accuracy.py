@@ -70,7 +70,7 @@ class Accuracy:
         return np.minimum(self._domain.layout.per_node(theta) / DAMP, 1.0)
 
     def _norm(self, new: np.ndarray, old: np.ndarray, weight: np.ndarray) -> float:
-        ranks, (squares, largest) = self._domain.ranks, zip(*self._domain.threads.run(_difference, new, old, weight))
+        ranks, (squares, largest) = self._domain.ranks, zip(*self._domain.run(_difference, new, old, weight))
         return max(sqrt(ranks.sum(sum(squares))), ranks.max(max(largest)) / LOCAL)
 
 

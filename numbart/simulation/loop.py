@@ -123,7 +123,7 @@ class Simulation:
             if not refinable:
                 factor = max(factor, 1.2)
             elif self.scheme.laboured(self.equations.iterations - iterations):
-                factor = min(factor, 1.0)
+                factor = min(factor, 1.1)  # not 1, or a run could creep for ever without failing
         if reason := self._diagnosis.too_dry(old):
             raise self._error(reason, end)
         if accuracy:
