@@ -22,7 +22,7 @@ from numbart.readers.case import read_case
 from numbart.readers.hydrus.convert import import_hydrus
 from numbart.readers.hydrus.project import Project
 from numbart.readers.hydrus.records import leading_values
-from numbart.simulation.accuracy import TOLERANCE
+from numbart.simulation.accuracy import SOLUTES, WATER
 
 # A budget column: HYDRUS's name for it, and the sign that turns "upward" into "into the soil".
 TOTALS = {
@@ -63,9 +63,10 @@ def hydrus_history(project: Path) -> History:
 
 def refined(case: Path, factor: int) -> dict[str, Any]:
     """Settings that cut each cell in `factor` parts, and divide the steps' tolerance by its square."""
-    z = np.sort(read_case(case).mesh.points[:, 0])
+    problem = read_case(case)
+    z = np.sort(problem.mesh.points[:, 0])
     finer = np.interp(np.arange(factor * (len(z) - 1) + 1) / factor, np.arange(len(z)), z)
-    return {"mesh": {"z": finer}, "time.tolerance": TOLERANCE / factor**2}
+    return {"mesh": {"z": finer}, "time.tolerance": (SOLUTES if problem.solutes else WATER) / factor**2}
 
 
 def tabulated(case: Path, folder: Path) -> dict[str, Any]:

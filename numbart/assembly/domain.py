@@ -72,6 +72,7 @@ class Domain:
             points,
             nodes.view(np.uint32),
             pairs.view(np.uint32),
+            self.pattern.indptr.view(np.uint32),
             slots,
             ranges,
             weights,

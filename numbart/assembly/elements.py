@@ -22,11 +22,18 @@ class Elements(NamedTuple):
     points: np.ndarray
     nodes: np.ndarray  # (cells, corners)
     pairs: np.ndarray  # (cells, corners)
-    slots: np.ndarray  # (cells, corners, corners)
+    row_starts: np.ndarray
+    slots: np.ndarray  # (cells, corners, corners), from the start of the row
     ranges: np.ndarray  # (threads, 2)
     weights: np.ndarray  # (cells, edges): w, for edges in the order (0, 1), (0, 2), ... (1, 2), ...
     volume: np.ndarray
     central: np.ndarray  # K*
+
+
+@inline
+def slot_of(elements: Elements, cell: int, a: int, b: int) -> int:
+    """Where on the pattern the triplet of a cell's corners a and b goes. Corner a must be owned."""
+    return elements.row_starts[elements.nodes[cell, a]] + elements.slots[cell, a, b]
 
 
 @inline

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from numbart.assembly.elements import Elements
+from numbart.assembly.elements import Elements, slot_of
 from numbart.assembly.pattern import Pattern
 from numbart.assembly.water import Balance
 from numbart.runtime.intrinsics import stack
@@ -111,9 +111,9 @@ def _add_element(
             balance.residual[node] += outflow[a]
             balance.conductance[node] += conductance[a]
             for b in range(corners):
-                values[elements.slots[cell, a, b]] += triplets[4 * a + b] + pull[a] * mean_slope[b]
+                values[slot_of(elements, cell, a, b)] += triplets[4 * a + b] + pull[a] * mean_slope[b]
             if upwinds:
-                values[elements.slots[cell, a, driest]] += obtuse_pull[a] * least_slope
+                values[slot_of(elements, cell, a, driest)] += obtuse_pull[a] * least_slope
 
 
 @kernel

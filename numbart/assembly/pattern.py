@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from numbart.errors import InputError
 from numbart.runtime.jit import kernel
 from numbart.runtime.threads import Threads, share
 
@@ -19,7 +20,7 @@ class Pattern(NamedTuple):
 
 
 def build_pattern(cells: np.ndarray, owned: int, threads: Threads) -> tuple[Pattern, np.ndarray, np.ndarray]:
-    """The pattern; `slots[cell, a, b]`, where the triplet of corners a and b goes; and each thread's range of cells.
+    """The pattern; `slots[cell, a, b]`, where in a's row the triplet of a and b goes; each thread's range of cells.
 
     A thread owns some rows and visits every cell that touches them. So no two write to one entry, and each entry is
     summed in the same order whatever their number.
@@ -31,9 +32,11 @@ def build_pattern(cells: np.ndarray, owned: int, threads: Threads) -> tuple[Patt
     np.cumsum(start, out=start)
     columns, lengths = np.empty(start[-1], np.int32), np.zeros(owned + 1, np.int32)
     threads.run(_collect, cells, ranges, start, columns, lengths)
+    if lengths.max() > 2**16:
+        raise InputError(f"a node of the mesh has {lengths.max():,} neighbours; remesh it to have at most 65,535")
     indptr = np.cumsum(lengths, dtype=np.int32)
     pattern = Pattern(indptr, np.empty(indptr[-1], np.int32), np.empty(owned, np.int32))
-    slots = np.zeros((len(cells), corners, corners), np.uint32)
+    slots = np.zeros((len(cells), corners, corners), np.uint16)
     threads.run(_place, cells, ranges, start, columns, pattern, slots)
     return pattern, slots, ranges
 
@@ -108,7 +111,7 @@ def _place(
                     place = np.int64(indptr[node])
                     while indices[place] != cells[cell, b]:
                         place += 1
-                    slots[cell, a, b] = place
+                    slots[cell, a, b] = place - indptr[node]
 
 
 @kernel

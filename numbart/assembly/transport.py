@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from numbart.assembly.elements import Elements, edge_fluxes, gradients, velocity
+from numbart.assembly.elements import Elements, edge_fluxes, gradients, slot_of, velocity
 from numbart.assembly.pattern import Pattern
 from numbart.runtime.intrinsics import stack
 from numbart.runtime.jit import inline, kernel
@@ -71,11 +71,11 @@ def assemble_edges(part: int, parts: int, elements: Elements, pattern: Pattern, 
                     even * _dot(elements, grad, a, grad, b) + stretch * along[a] * along[b]
                 )
                 if low <= elements.nodes[cell, a] < high:
-                    edges.flux[elements.slots[cell, a, b]] += flux[edge]
-                    edges.mixing[elements.slots[cell, a, b]] += mixing
+                    edges.flux[slot_of(elements, cell, a, b)] += flux[edge]
+                    edges.mixing[slot_of(elements, cell, a, b)] += mixing
                 if low <= elements.nodes[cell, b] < high:
-                    edges.flux[elements.slots[cell, b, a]] -= flux[edge]
-                    edges.mixing[elements.slots[cell, b, a]] += mixing
+                    edges.flux[slot_of(elements, cell, b, a)] -= flux[edge]
+                    edges.mixing[slot_of(elements, cell, b, a)] += mixing
                 edge += 1
 
 
@@ -182,10 +182,10 @@ def assemble_coupling(
                     )
                     for i, j, sign in ((a, b, 1.0), (b, a, -1.0)):
                         if low <= node[i] < high:
-                            slot, half_slope = elements.slots[cell, i, j], 0.5 * sign * flux_slope[edge]
+                            slot, half_slope = slot_of(elements, cell, i, j), 0.5 * sign * flux_slope[edge]
                             half, slope = 0.5 * edges.flux[slot], mixing_slope
                             if abs(half) > edges.mixing[slot]:
                                 slope = half_slope if half > 0 else -half_slope
                             change = half_slope * (c[node[i]] + c[node[j]]) + slope * (c[node[i]] - c[node[j]])
-                            values[elements.slots[cell, i, moved]] += dt * change
+                            values[slot_of(elements, cell, i, moved)] += dt * change
                     edge += 1

@@ -6,8 +6,8 @@ A step has converged when, for the tolerance ε,
 - the error in head, estimated from the last increment and the rate of convergence, is under ε (|Ψ| + scale);
 - the water that the step loses or invents is under ε / 5 of what crosses the boundary;
 
-or when what is left is round-off. If Newton does not get there, it starts again after some L-scheme iterations. A
-fixed step, which may not be shortened, is then approached through the solutions of shorter ones.
+or when what is left is round-off. If Newton does not get there, it starts again from better first guesses: those of
+softened soils, of the L-scheme and, for a fixed step, of shorter steps.
 """
 
 from __future__ import annotations
@@ -40,18 +40,20 @@ class Auto:
         self._limit = problem.solver.max_iterations or (60 if self._fixed else 25)
         self._coupling = problem.solver.coupling
         self._water_iterations = 0
-        self._steady = False
+        self._steady_for = 0.0  # the longest step over which the flow may be taken to stay as it is
         steep = bool((self._domain.soils["exponent"] < 1).any())
-        self._attempts = [self._directly, *[self._softly] * steep, self._damped, *[self._approach] * self._fixed]
+        self._attempts = [Auto._directly, *[Auto._softly] * steep, Auto._damped, *[Auto._approach] * self._fixed]
 
     def solve(self, old: State, end: float, data_changed: bool) -> None:
         equations, flow = self._equations, self._flow
         # Nothing is stored in steady flow, so its rates hold for a step of any length.
-        reuse = self._steady and not data_changed and not (flow.roots and flow.roots.grows)
-        self._steady = False
+        steady_for, self._steady_for = self._steady_for, 0.0
+        reuse = end - old.time <= steady_for and not data_changed and not (flow.roots and flow.roots.grows)
         equations.begin(old, end)
         if not reuse:
             self._solve_water(old, end)
+            # In a much shorter step, a slow drift could hide in round-off.
+            steady_for = 1000 * flow.dt if self._is_unmoved(old) else 0.0
         for solute in equations.solutes:
             solute.carry(water_has_moved=not reuse)
             if not solute.lagged and not reuse:
@@ -59,9 +61,9 @@ class Auto:
         for group in equations.groups:
             solve_solutes(equations, group, self._tolerance, 4 * self._limit)
             equations.correct(group)
-        self._steady = reuse or self._unmoved
+        self._steady_for = steady_for
 
-    def laboured(self, iterations: int) -> bool:
+    def laboured(self) -> bool:
         """Whether a longer step would probably fail."""
         return self._water_iterations > self._limit / 2
 
@@ -69,17 +71,18 @@ class Auto:
         equations, before = self._equations, self._equations.iterations
         for attempt in self._attempts:
             try:
-                attempt(old)
+                attempt(self, old)
                 break
             except StepFailure:
                 if attempt == self._attempts[-1]:
                     raise
                 equations.begin(old, end)
         self._water_iterations = equations.iterations - before
-        unchanged = not self._water_iterations and not equations.coupled
-        self._unmoved = unchanged and bool(
-            self._domain.ranks.max(int(not all(map(np.array_equal, self._flow.water, old.water)))) == 0
-        )
+
+    def _is_unmoved(self, old: State) -> bool:
+        if self._water_iterations or self._equations.coupled:
+            return False
+        return not self._domain.ranks.max(int(not all(map(np.array_equal, self._flow.water, old.water))))
 
     def _directly(self, old: State) -> None:
         if not self._fixed:  # a fixed step may be far longer than the last rate holds

@@ -42,7 +42,7 @@ class FlowEquation:
         self.domain, self.c = domain, c
         nodes, pairs, forcing = domain.nodes, len(domain.pairs.node), domain.forcing
         self.contacts, roots = domain.boundaries.contacts, domain.problem.roots
-        self.water, self.old = (Water(*np.zeros((2, nodes)), *np.zeros((4, pairs))) for _ in range(2))
+        self.water = self.old = Water(*np.zeros((2, nodes)), *np.zeros((4, pairs)))
         self.slopes = Slopes(*np.zeros((3, BY_SOLUTE + len(domain.acting), pairs)))
         self.balance = Balance(*np.zeros((6, nodes)))
         self.crossing = Crossing(
@@ -66,8 +66,9 @@ class FlowEquation:
         Fixed heads keep their old values until the first move: `lift`, their change, is part of that increment. The
         first Jacobian is then taken at a smooth state, and the neighbours move along with the boundary.
         """
-        for past, iterate, values in zip(self.old, self.water, old.water):
-            past[:] = iterate[:] = values
+        self.old, self.point = old.water, self.point._replace(old=old.water)
+        for iterate, values in zip(self.water, old.water):
+            iterate[:] = values
         self.set_step(end - old.time)
         self.lift = self.domain.forcing.head[self._fixed] - old.water.head[self.fixed_nodes]
         self.lifting = bool(self.domain.ranks.max(int(self.lift.any())))

@@ -96,6 +96,6 @@ class Published:
         squares += [domain.mass @ np.square((new - was)[:owned]) for new, was in zip(self._equations.c, c)]
         return sqrt(domain.ranks.sum(np.array(squares)).max())
 
-    def laboured(self, iterations: int) -> bool:
+    def laboured(self) -> bool:
         """Whether a longer step would probably fail."""
-        return iterations > self._limit / 2
+        return len(self.norms) > self._limit / 2

@@ -80,8 +80,8 @@ class SoluteEquation:
         molecular = np.array([each.molecular_diffusion / soil.theta_s**2 for each, soil in zip(given, problem.soils)])
         self.molecular = molecular[domain.pairs.soil] if molecular.any() else None
         self.carrier = Carrier(
-            np.zeros(domain.nodes) if self.lagged else flow.balance.potential,
-            (flow.old if self.lagged else flow.water).conductivity,
+            flow.balance.potential,
+            flow.water.conductivity,
             self._diffusion.copy(),
             np.array([(each.longitudinal, each.transverse) for each in given], float),
             domain.layout.cell_soil,
@@ -99,7 +99,9 @@ class SoluteEquation:
         self.c[self.boundary.fixed_nodes] = self.domain.forcing.concentration[self.index]
         self.defect[:] = 0
         if self.lagged:
-            np.add(old.water.head, self.domain.elevation, out=self.carrier.potential)
+            self.carrier = self.carrier._replace(
+                potential=old.water.head + self.domain.elevation, conductivity=old.water.conductivity
+            )
         source = self.species.source
         arriving = max(self.boundary.largest(), float(np.abs(source).max(initial=0)) * (end - old.time))
         self.scale = max(float(old.c_scale[self.index]), self.domain.ranks.max(arriving))

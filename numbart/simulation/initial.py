@@ -110,7 +110,7 @@ def initial_state(equations: Equations) -> State:
 
 @kernel
 def _equilibrate(point: Point) -> None:
-    """Complete `point.new` from the heads and saturations that are not NaN."""
+    """Complete `point.new`, which is still `point.old` too, from the heads and saturations that are not NaN."""
     water, pairs, here, out = point.new, point.pairs, stack(ROOM), stack(ROOM)
     for stage in range(2):
         for pair in range(len(pairs.node)):
@@ -133,7 +133,6 @@ def _equilibrate(point: Point) -> None:
                 water.head[node] = probe(soil, water.p[pair], here, out)[2]
     for pair in range(len(pairs.node)):
         node = pairs.node[pair]
-        point.old.head[node] = water.head[node]
         soil, p = visit(point, node, pair, here), water.p[pair]
         saturation, deficit, slope, k, _ = retention(soil, p, here, out)
         if soil.kind != BUILT_IN:

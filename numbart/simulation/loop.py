@@ -93,7 +93,7 @@ class Simulation:
     def _attempt(self) -> bool:
         old, clock, accuracy, ranks = self.state, self._clock, self._accuracy, self.domain.ranks
         start, end = old.time, clock.next_end(old.time)
-        dt, iterations = end - start, self.equations.iterations
+        dt = end - start
         refinable, data_error = False, 0.0
         if accuracy:
             accuracy.look_ahead(*clock.outputs_around(start))
@@ -122,7 +122,7 @@ class Simulation:
                 return False
             if not refinable:
                 factor = max(factor, 1.2)
-            elif self.scheme.laboured(self.equations.iterations - iterations):
+            elif self.scheme.laboured():
                 factor = min(factor, 1.1)  # not 1, or a run could creep for ever without failing
         if reason := self._diagnosis.too_dry(old):
             raise self._error(reason, end)
