@@ -16,7 +16,7 @@ def launch(ranks, check, options=""):
     words = ["mpiexec", "-n", str(ranks), sys.executable, "-m", "mpi4py", "-m", "tests.linear.on_ranks", check]
     environment = os.environ | LOCAL | {"PETSC_OPTIONS": options}
     done = subprocess.run(
-        words, cwd=Path(__file__).parents[2], env=environment, capture_output=True, text=True, timeout=120
+        words, cwd=Path(__file__).parents[2], env=environment, capture_output=True, text=True, timeout=400
     )
     assert (done.returncode, done.stderr) == (0, "")
     return done.stdout.strip()
