@@ -9,13 +9,12 @@ import numpy as np
 from bench import cases
 from bench.runs import watching_compiler
 from numbart.assembly.flow import assemble_flow
-from numbart.assembly.water import BY_HEAD, TIED, evaluate_soils
+from numbart.assembly.water import BY_HEAD
 from numbart.linear.krylov import Operator, subtract_product
 from numbart.linear.preconditioners import Classical
 from numbart.linear.sparse import Sparse
 from numbart.linear.team import Team
 from numbart.runtime.ranks import Ranks
-from numbart.schemes.flow import NO_L
 from numbart.simulation.loop import Simulation
 
 
@@ -32,8 +31,7 @@ class Kernels:
         self.multigrid_setup()
 
     def soil_laws(self):
-        flow = self.flow
-        evaluate_soils(0, 1, flow.point, self.domain.elevation, TIED, False, NO_L, flow.slopes, flow.balance)
+        self.flow.evaluate_soils()
 
     def assembly(self):
         domain, flow = self.domain, self.flow

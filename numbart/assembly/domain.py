@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from numbart.assembly.blocks import find_blocks
 from numbart.assembly.contacts import Boundaries
 from numbart.assembly.elements import Elements, lump_mass, measure_elements
 from numbart.assembly.forcing import Forcing
@@ -35,6 +36,7 @@ class Domain:
         self.remembers_head = "head_old" in read
         self._records = SoilRecords(problem.soils, layout.shapes, [names[k] for k in self.acting])
         self.soils = self._records.table
+        self.blocks = find_blocks(self.pairs, self.nodes if not len(self.acting) else 0, self._records)
 
         self.pattern, slots, ranges = build_pattern(part.cells, part.owned, self.threads)
         self.elements = self._elements(slots, ranges)

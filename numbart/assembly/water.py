@@ -16,6 +16,7 @@ import numpy as np
 from numbart.assembly.layout import Pairs
 from numbart.runtime.intrinsics import stack
 from numbart.runtime.jit import inline, kernel
+from numbart.runtime.lanes import LANES
 from numbart.runtime.threads import share
 from numbart.soils.response import (
     BUILT_IN,
@@ -84,6 +85,13 @@ class Balance(NamedTuple):
 
 
 @inline
+def in_block(blocks: np.ndarray, node: int) -> Any:
+    """Whether a node is in one of these `assembly.blocks`."""
+    block = np.uint64(node) // np.uint64(LANES)
+    return block < np.uint64(len(blocks)) and blocks[block] >= 0
+
+
+@inline
 def visit(point: Point, node: Index, pair: Index, here: Any) -> Any:
     """Load a pair's values for the soil laws, and return its soil."""
     here[HEAD_OLD], here[PER_STEP] = point.old.head[node], 1 / point.step[0]
@@ -121,6 +129,7 @@ def evaluate_soils(
     parts: int,
     point: Point,
     elevation: np.ndarray,
+    blocks: np.ndarray,
     method: int,
     tie: bool,
     l: tuple[float, float, float],
@@ -129,12 +138,15 @@ def evaluate_soils(
 ) -> None:
     """Evaluate the laws at `point.new`. With `tie`, and at held nodes, first solve (2) for p.
 
-    `l` is L_head, L_theta and L_capillary; a negative L_capillary stands for the soil's own.
+    `l` is L_head, L_theta and L_capillary; a negative L_capillary stands for the soil's own. The nodes that
+    `blocks.evaluate_blocks` does with these `blocks` are left out.
     """
     here, out, new, old, dt = stack(ROOM), stack(ROOM), point.new, point.old, point.step[0]
     plain = method == TIED and len(point.acting) == 0
     first, last = share(part, parts, len(new.head))
     for node in range(np.uint64(first), np.uint64(last)):
+        if in_block(blocks, node):
+            continue
         head, held, pair = new.head[node], new.mode[node] > 0, np.int64(node)
         soil = point.soils[np.uint32(point.pairs.soil[node])]
         if plain and point.pairs.next[node] < 0 and soil.kind == BUILT_IN and is_explicit(soil) and soil.storage == 0:

@@ -29,6 +29,7 @@ _HEADER = """\
 import math
 
 from numbart.formulas.scalar import chain, larger, power, power_slope, select, sign, smaller, truth
+from numbart.runtime.lanes import any_of
 
 
 def formula(inputs, numbers, outputs):
@@ -57,6 +58,7 @@ _TEMPLATES = {
 }
 _MOST_STEPS = 800  # with derivatives; Numba would take more than a few seconds over a longer function
 _COSTLY = frozenset({"power", "exp", "log", "log10", "sin", "cos", "tan", "tanh"})
+_NOT_IN_LANES = frozenset({"floor_divide", "remainder", "log10", "sin", "cos", "tan", "tanh"})
 
 
 class Compiled(NamedTuple):
@@ -78,6 +80,14 @@ def compile_formula(formula: Formula, variables: Sequence[str]) -> Compiled:
     return Compiled(address_of(_load(_source(steps, outputs, variables))), numbers)
 
 
+def address_in_lanes(formula: Formula, variables: Sequence[str]) -> int:
+    """The same function for `runtime.lanes`, with the same numbers, or 0 if this formula has no such form."""
+    steps, outputs = pruned(*with_derivatives(formula.steps, variables))
+    if len(steps) > _MOST_STEPS or any(step.operation in _NOT_IN_LANES for step in steps):
+        return 0
+    return address_of(_load(_source(steps, outputs, variables)), in_lanes=True)
+
+
 def _source(steps: list[Step], outputs: list[int], variables: Sequence[str]) -> str:
     lines = []
     count = 0
@@ -97,8 +107,8 @@ def _source(steps: list[Step], outputs: list[int], variables: Sequence[str]) -> 
         if operation in _COSTLY:
             # Laws repeat parts such as (alpha * h)**n. Whether two are the same shows only once the numbers are known.
             if (twin := latest.get(shapes[-1])) is not None:
-                same = " & ".join(f"(v{a} == v{b})" for a, b in zip(arguments, steps[twin].arguments))
-                value = f"v{twin} if {same} else {value}"
+                differ = " | ".join(f"any_of(v{a} != v{b})" for a, b in zip(arguments, steps[twin].arguments))
+                value = f"{value} if {differ} else v{twin}"
             latest[shapes[-1]] = position
         lines.append(f"v{position} = {value}")
     lines += [f"outputs[{k}] = v{position}" for k, position in enumerate(outputs)]

@@ -10,10 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from numbart.linear.level import span_of
+from numbart.linear.slices import FINE, FIRST, HIGH, LAST, LOW
 from numbart.linear.team import meet
-from numbart.runtime.intrinsics import keep_rolled, pointer, raw
+from numbart.runtime.intrinsics import keep_rolled, pointer, prefetch, raw
 from numbart.runtime.jit import inline, kernel, subroutine
+from numbart.runtime.lanes import LANES, add_at, gather, load, scatter, store, where
 from numbart.runtime.threads import share
+
+AHEAD = 512  # entries; the processor does not foresee a sweep that reads each slice in part, or against its direction
 
 
 @kernel
@@ -22,8 +27,8 @@ def v_cycle(part: int, parts: int, gate: np.ndarray, levels: np.ndarray, rhs: np
     bottom = levels.size - 1
     for depth in range(bottom + 1):
         level = levels[depth]
-        b, mine = raw(rhs) if depth == 0 else pointer(level.rhs, np.float64), part < level.parts
-        if mine and depth and levels[depth - 1].parts > 1:
+        b, mine = raw(rhs) if depth == 0 else pointer(levels[depth - 1].next_rhs, np.float64), part < level.parts
+        if depth and levels[depth - 1].parts > 1 and mine:
             _collect(levels[depth - 1], level, part)
         if mine and level.dense:
             _solve_dense(level, b)
@@ -36,11 +41,11 @@ def v_cycle(part: int, parts: int, gate: np.ndarray, levels: np.ndarray, rhs: np
             _meet(part, parts, gate, level)
     for depth in range(bottom, -1, -1):
         level = levels[depth]
-        b, mine = raw(rhs) if depth == 0 else pointer(level.rhs, np.float64), part < level.parts
+        out, mine = raw(result) if depth == 0 else pointer(level.result, np.float64), part < level.parts
         if depth < bottom:
             _meet(part, parts, gate, level)
             if mine:
-                _interpolate(level, part, pointer(levels[depth + 1].x, np.float64))
+                _interpolate(level, part, pointer(levels[depth + 1].result, np.float64))
             _meet(part, parts, gate, level)
         for sweep in range(0 if level.dense else 1 + 2 * level.extra):
             if sweep and level.parts > 1:
@@ -49,7 +54,7 @@ def v_cycle(part: int, parts: int, gate: np.ndarray, levels: np.ndarray, rhs: np
                     _copy_shared(level, part)
                 meet(part, parts, gate)
             if mine:
-                _sweep(level, part, sweep % 2 == 1, b, raw(result) if depth == 0 else pointer(level.x, np.float64))
+                _sweep(level, part, sweep % 2 == 1, sweep == 2 * level.extra, out)
 
 
 @inline
@@ -59,71 +64,62 @@ def _meet(part: int, parts: int, gate: np.ndarray, level: Any) -> None:
 
 
 @inline
-def _row_sum(indices: Any, values: Any, start: int, stop: int, x: Any) -> float:
-    """The sum of `values[k] * x[indices[k]]`. Rows are short, so this beats the compiler's eightfold unrolling."""
-    even = odd = 0.0
-    k = np.int64(start)
-    while k + 1 < stop:
-        even += values[k] * x[indices[k]]
-        odd += values[k + 1] * x[indices[k + 1]]
-        k += 2
+def _less_products(total: Any, start: int, stop: int, ahead: int, kept: Any, targets: Any, values: Any, x: Any) -> Any:
+    """`total`, less the products of some of a slice's kept columns with `x`."""
+    for column in range(np.int64(start), stop):
         keep_rolled()
-    if k < stop:
-        even += values[k] * x[indices[k]]
-    return even + odd
+        prefetch(values, LANES * column + ahead)
+        prefetch(targets, kept[column] + ahead)
+        total -= load(values, LANES * column) * gather(x, targets, kept[column])
+    return total
+
+
+@inline
+def _smoother(level: Any) -> tuple[Any, Any, Any, Any, Any]:
+    cuts, kept = pointer(level.cuts, np.int32), pointer(level.kept, np.int32)
+    return cuts, kept, pointer(level.targets, np.int32), pointer(level.values, np.float32), pointer(level.x, np.float64)
 
 
 @subroutine
 def _sweep_from_zero(level: Any, part: int, b: Any) -> None:
-    rows, indices = pointer(level.rows, np.int32), pointer(level.indices, np.int32)
-    values, inverse = pointer(level.values, np.float32), pointer(level.inverse, np.float64)
-    x, shared, size = pointer(level.x, np.float64), pointer(level.shared, np.uint8), level.size
-    first, last = share(part, level.parts, size)
-    for place in range(first, last):
-        i = rows[4 * place]
-        value = b[i] * inverse[place] - _row_sum(indices, values, rows[4 * place + 1], rows[4 * place + 2], x)
-        x[i] = value
-        if shared[i]:
-            x[size + i] = value
+    cuts, kept, targets, values, x = _smoother(level)
+    nodes, inverse = pointer(level.nodes, np.int32), pointer(level.inverse, np.float64)
+    scaled, span = pointer(level.scaled, np.float64), span_of(level, part)
+    for s in range(span[FIRST], span[LAST]):
+        value = gather(b, nodes, LANES * s) * load(inverse, LANES * s)
+        store(scaled, LANES * s, value)
+        store(x, LANES * s, _less_products(value, cuts[3 * s], cuts[3 * s + 1], AHEAD, kept, targets, values, x))
+    _copy_shared(level, part)
 
 
 @subroutine
 def _restrict_residual(level: Any, part: int, coarse_size: int) -> None:
-    rows, indices = pointer(level.rows, np.int32), pointer(level.indices, np.int32)
-    values, diagonal = pointer(level.values, np.float32), pointer(level.diagonal, np.float64)
-    indptr, targets = pointer(level.down_indptr, np.int32), pointer(level.down_indices, np.int32)
-    weights, x = pointer(level.down_values, np.float32), pointer(level.x, np.float64)
-    coarse = pointer(level.restricted + 8 * part * coarse_size, np.float64)
-    span = pointer(level.spans + 32 * part, np.int64)
-    first, last = share(part, level.parts, level.size)
-    for j in range(span[2], span[0]):
+    cuts, kept, targets, values, x = _smoother(level)
+    bounds, columns = pointer(level.down_indptr, np.int32), pointer(level.down_indices, np.int32)
+    weights, inverse = pointer(level.down_values, np.float32), pointer(level.inverse, np.float64)
+    coarse, span = pointer(level.restricted + 8 * part * coarse_size, np.float64), span_of(level, part)
+    for j in range(span[LOW], span[HIGH]):
         coarse[j] = 0.0
-    for j in range(span[1], span[3]):
-        coarse[j] = 0.0
-    shift, fine = span[0] - first, first + span[1] - span[0]
-    for place in range(first, fine):
-        coarse[place + shift] = -diagonal[place] * _row_sum(
-            indices, values, rows[4 * place + 2], rows[4 * place + 3], x
-        )
-    for place in range(fine, last):
-        if rows[4 * place + 2] < rows[4 * place + 3]:
-            residual = -diagonal[place] * _row_sum(indices, values, rows[4 * place + 2], rows[4 * place + 3], x)
-            for k in range(indptr[place], indptr[place + 1]):
-                coarse[targets[k]] += weights[k] * residual
+    for s in range(span[FIRST], span[LAST]):
+        if cuts[3 * s + 1] < cuts[3 * s + 2] and bounds[s] < bounds[s + 1]:
+            factor = load(inverse, LANES * s)
+            residual = _less_products(0.0, cuts[3 * s + 1], cuts[3 * s + 2], AHEAD, kept, targets, values, x)
+            residual = where(factor != 0.0, residual / factor, 0.0)
+            for at in range(LANES * bounds[s], LANES * bounds[s + 1], LANES):
                 keep_rolled()
+                add_at(coarse, columns, at, load(weights, at) * residual)
 
 
 @subroutine
 def _collect(above: Any, level: Any, part: int) -> None:
     """Add up what the threads restricted to this one's nodes."""
-    b = pointer(level.rhs, np.float64)
+    b = pointer(above.next_rhs, np.float64)
     first, last = share(part, level.parts, level.size)
     for j in range(first, last):
         b[j] = 0.0
     for other in range(above.parts):
-        span = pointer(above.spans + 32 * other, np.int64)
-        restricted = pointer(above.restricted + 8 * other * level.size, np.float64)
-        for j in range(max(first, span[2]), min(last, span[3])):
+        span, restricted = span_of(above, other), pointer(above.restricted + 8 * other * level.size, np.float64)
+        for j in range(max(first, span[LOW]), min(last, span[HIGH])):
             b[j] += restricted[j]
 
 
@@ -133,49 +129,46 @@ def _interpolate(level: Any, part: int, coarse: Any) -> None:
 
     Without it, the correction would overshoot by that factor wherever a front has passed.
     """
-    indptr, indices = pointer(level.up_indptr, np.int32), pointer(level.up_indices, np.int32)
-    values, rows = pointer(level.up_values, np.float32), pointer(level.rows, np.int32)
+    bounds, columns = pointer(level.up_indptr, np.int32), pointer(level.up_indices, np.int32)
+    weights, gain = pointer(level.up_values, np.float32), pointer(level.gain, np.float32)
     shared, needed = pointer(level.shared, np.uint8), pointer(level.needed, np.uint8)
-    gain = pointer(level.gain, np.float32)
-    x, size, span = pointer(level.x, np.float64), level.size, pointer(level.spans + 32 * part, np.int64)
-    first, last = share(part, level.parts, size)
-    shift, fine = span[0] - first, first + span[1] - span[0]
-    for place in range(first, last):
-        i = rows[4 * place]
-        if place < fine:
-            x[i] += gain[place] * coarse[place + shift]
-        elif needed[place] or shared[i]:
-            x[i] += gain[place] * _row_sum(indices, values, indptr[place], indptr[place + 1], coarse)
-        if shared[i]:
-            x[size + i] = x[i]
+    x, span = pointer(level.x, np.float64), span_of(level, part)
+    for s in range(span[FIRST], span[LAST]):
+        if s < span[FINE] or needed[s] or shared[s]:
+            total = 0.0
+            for at in range(LANES * bounds[s], LANES * bounds[s + 1], LANES):
+                keep_rolled()
+                total += load(weights, at) * gather(coarse, columns, at)
+            store(x, LANES * s, load(x, LANES * s) + load(gain, LANES * s) * total)
+    _copy_shared(level, part)
 
 
 @subroutine
-def _sweep(level: Any, part: int, forward: bool, b: Any, result: Any) -> None:
-    rows, indices = pointer(level.rows, np.int32), pointer(level.indices, np.int32)
-    values, inverse = pointer(level.values, np.float32), pointer(level.inverse, np.float64)
-    x = pointer(level.x, np.float64)
-    first, last = share(part, level.parts, level.size)
-    start, step = (first, 1) if forward else (last - 1, -1)
-    for turn in range(last - first):
-        place = start + step * turn
-        i = rows[4 * place]
-        value = b[i] * inverse[place] - _row_sum(indices, values, rows[4 * place + 1], rows[4 * place + 3], x)
-        x[i] = result[i] = value
+def _sweep(level: Any, part: int, forward: bool, last: bool, result: Any) -> None:
+    cuts, kept, targets, values, x = _smoother(level)
+    nodes, scaled, span = pointer(level.nodes, np.int32), pointer(level.scaled, np.float64), span_of(level, part)
+    start, step = (span[FIRST], 1) if forward else (span[LAST] - 1, -1)
+    for turn in range(span[LAST] - span[FIRST]):
+        s = start + step * turn
+        value = _less_products(
+            load(scaled, LANES * s), cuts[3 * s], cuts[3 * s + 2], step * AHEAD, kept, targets, values, x
+        )
+        store(x, LANES * s, value)
+        if last:
+            scatter(result, nodes, LANES * s, value)
 
 
-@inline
+@subroutine
 def _copy_shared(level: Any, part: int) -> None:
-    x, shared, size = pointer(level.x, np.float64), pointer(level.shared, np.uint8), level.size
-    first, last = share(part, level.parts, size)
-    for i in range(first, last):
-        if shared[i]:
-            x[size + i] = x[i]
+    x, shared, span = pointer(level.x, np.float64), pointer(level.shared, np.uint8), span_of(level, part)
+    for s in range(span[FIRST], span[LAST] if level.parts > 1 else 0):
+        if shared[s]:
+            store(x, level.places + LANES * s, load(x, LANES * s))
 
 
 @inline
 def _solve_dense(level: Any, b: Any) -> None:
-    inverse, x, size = pointer(level.dense, np.float64), pointer(level.x, np.float64), level.size
+    inverse, x, size = pointer(level.dense, np.float64), pointer(level.result, np.float64), level.size
     for i in range(size):
         total = 0.0
         for j in range(size):

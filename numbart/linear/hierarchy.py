@@ -8,9 +8,12 @@ from contextlib import suppress
 import numpy as np
 
 from numbart.linear.cycle import v_cycle
-from numbart.linear.level import LEVEL, load_smoother, load_transfer, order_nodes
-from numbart.linear.sparse import Sparse, threads_for, transpose, triple_product
+from numbart.linear.krylov import Operator, subtract_product
+from numbart.linear.level import LEVEL, load_smoother, transfer
+from numbart.linear.slices import Slices, lay_out, slice_rows, slice_transfer
+from numbart.linear.sparse import Sparse, thinned, threads_for, transpose, triple_product
 from numbart.linear.team import Team
+from numbart.runtime.lanes import LANES
 from numbart.runtime.threads import Threads
 
 Coarsening = Callable[[Sparse, np.ndarray, Threads], tuple[np.ndarray, Sparse, Sparse]]
@@ -22,41 +25,50 @@ In both, a coarse node's row holds a 1 and nothing else.
 DENSE_SIZE = 60  # a level this small is inverted
 MOST_LEVELS = 30
 ROWS_PER_THREAD = 1000  # in the cycle, where threads are already awake
+TAIL = 0.1  # the levels that `refresh` rebuilds have at most this share of the nodes
+LOWEST_SUM = -0.1  # of a row's diagonal; `refresh` takes no row's sum further below 0 than this
+UNCHANGED = 0.01  # a relative change of the diagonal that is not worth loading, where coarse levels are as stale
 
 
 class Hierarchy:
     """`diagonal` is where each row's diagonal entry is. With no `coarsening`, a cycle is one symmetric sweep."""
 
     def __init__(self, matrix: Sparse, diagonal: np.ndarray, coarsening: Coarsening | None, team: Team) -> None:
-        self._team = team
-        self._levels = np.zeros(MOST_LEVELS, LEVEL)
-        self._arrays: list[np.ndarray] = []  # whatever `_levels` points to
+        self._team, self._coarsening = team, coarsening
+        self._table = np.zeros(MOST_LEVELS, LEVEL)
+        self._arrays: list[list[np.ndarray]] = []  # by level: whatever it points to
+        self._tail: tuple[int, Sparse] | None = None  # its first level, and that one's matrix as it was built
         self.sizes: list[int] = []
-        self.entries: list[int] = []
-        for depth in range(MOST_LEVELS):
-            size = matrix.size
-            self.sizes.append(size)
-            self.entries.append(len(matrix.values))
-            level = self._levels[depth]
-            level["size"], level["parts"] = size, max(1, min(team.count, size // ROWS_PER_THREAD))
-            if depth and size <= DENSE_SIZE:
-                self._point(depth, dense=_invert(matrix), x=np.empty(size))
-                break
-            coarse = np.zeros(size, bool)
-            if coarsening and depth < MOST_LEVELS - 1:
-                coarse, up, down = coarsening(matrix, matrix.values.take(diagonal), team.threads)
-            rows, spans = self._add_smoother(depth, matrix, diagonal, coarse)
-            count = int(np.count_nonzero(coarse))
-            if not 0 < count < 0.9 * size:
-                break
-            self._add_transfers(depth, up, down, rows, spans)
-            matrix = triple_product(transpose(down, count), matrix, up, team.threads)
-            diagonal = matrix.indptr[:-1]
-        self._levels = self._levels[: len(self.sizes)]
+        self._build(0, matrix, diagonal)
 
-    def update(self, matrix: Sparse, diagonal: np.ndarray) -> None:
-        """Smooth with this matrix from now on. The coarse levels stay."""
-        self._team.threads.run(load_smoother, self._levels, 0, matrix, diagonal)
+    def update(self, matrix: Sparse) -> None:
+        """Smooth with this matrix, on the same pattern, from now on. The coarse levels stay."""
+        unchanged = UNCHANGED if len(self.sizes) > 1 else -1.0
+        self._team.threads.run(load_smoother, self._levels, 0, matrix.values, unchanged, self._scratch)
+
+    def refresh(self, matrix: Sparse) -> None:
+        """Rebuild the smallest levels for the matrix of the last `update`, at about the cost of a cycle.
+
+        The gain follows changes of K. That leaves the storage, which only the coarsest levels feel, and which is nearly
+        diagonal. So the tail's matrix takes the row sums that the Galerkin product would now give it.
+        """
+        if not self._tail:
+            return
+        top, built = self._tail
+        vector = np.ones(built.size)
+        for depth in reversed(range(top)):
+            vector, coarse = np.zeros(self.sizes[depth]), vector
+            transfer(self._levels, depth, True, vector, coarse)
+        negative = np.zeros(len(vector))
+        operator = Operator.of(matrix, {(0, 0): matrix.values})
+        self._team.threads.run(subtract_product, *operator, 0, np.zeros(len(vector)), vector[None], negative)
+        for depth in range(top):
+            fine, negative = negative, np.zeros(self.sizes[depth + 1])
+            transfer(self._levels, depth, False, fine, negative)
+        values, diagonal = built.values.copy(), built.indptr[:-1]
+        sums = np.add.reduceat(values, diagonal)
+        values[diagonal] += np.fmax(-negative, np.minimum(sums, 0) + LOWEST_SUM * np.abs(values[diagonal])) - sums
+        self._build(top, built._replace(values=values), diagonal)
 
     def repeat_sweeps(self, count: int) -> None:
         """Make a cycle of a single level this many symmetric sweeps."""
@@ -65,37 +77,74 @@ class Hierarchy:
     def apply(self, rhs: np.ndarray, result: np.ndarray) -> None:
         self._team.run(v_cycle, self._levels, rhs, result)
 
-    def _add_smoother(
-        self, depth: int, matrix: Sparse, diagonal: np.ndarray, coarse: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        size, parts = matrix.size, self._levels[depth]["parts"]
-        rows, turn, spans = np.empty((size, 4), np.int32), np.empty(size, np.int32), np.zeros((parts, 4), np.int64)
-        order_nodes(coarse, rows, turn, spans)
-        self._point(depth, rows=rows, turn=turn, spans=spans, inverse=np.empty(size))
-        self._point(depth, diagonal=np.empty(size), original=np.zeros(size), gain=np.empty(size, np.float32))
-        self._point(depth, shared=np.zeros(size, np.uint8), needed=np.zeros(size, np.uint8))
-        self._point(depth, indices=np.empty_like(matrix.indices), values=np.empty(len(matrix.values), np.float32))
-        self._point(depth, x=np.zeros(size if parts == 1 else 2 * size))
-        threads_for(size, self._team.threads).run(load_smoother, self._levels, depth, matrix, diagonal)
-        return rows, spans
+    def _build(self, top: int, matrix: Sparse, diagonal: np.ndarray) -> None:
+        """Make the levels from `top` down."""
+        del self._arrays[top:], self.sizes[top:]
+        for depth in range(top, MOST_LEVELS):
+            size, level = matrix.size, self._table[depth]
+            self.sizes.append(size)
+            self._arrays.append([])
+            level["size"], level["parts"] = size, max(1, min(self._team.count, size // ROWS_PER_THREAD))
+            level["dense"] = 0
+            if depth:
+                self._point(depth, result=np.empty(size))
+            if not self._tail and size <= TAIL * self.sizes[0]:
+                self._tail = depth, Sparse(*(each.copy() for each in matrix))
+            if depth and size <= DENSE_SIZE:
+                self._point(depth, dense=_invert(matrix))
+                break
+            coarse, threads = np.zeros(size, bool), threads_for(size, self._team.threads)
+            if self._coarsening and depth < MOST_LEVELS - 1:
+                coarse, up, down = self._coarsening(matrix, matrix.values.take(diagonal), threads)
+            slices = self._add_smoother(depth, matrix, diagonal, coarse, threads)
+            count = int(np.count_nonzero(coarse))
+            if not 0 < count < 0.9 * size:
+                break
+            self._add_transfers(depth, up, down, slices, count, threads)
+            matrix = triple_product(transpose(down, count), matrix, up, threads)
+            diagonal = matrix.indptr[:-1]
+        self._levels = self._table[: len(self.sizes)]
 
-    def _add_transfers(self, depth: int, up: Sparse, down: Sparse, rows: np.ndarray, spans: np.ndarray) -> None:
-        count = spans[-1, 1]
-        for name, transfer in (("up", up), ("down", down)):  # the restriction last: `spans` keeps its reach
+    def _add_smoother(
+        self, depth: int, matrix: Sparse, diagonal: np.ndarray, coarse: np.ndarray, threads: Threads
+    ) -> Slices:
+        if depth:  # the first level is loaded again, and may then need every entry
+            matrix = thinned(matrix, diagonal, threads)
+            diagonal = matrix.indptr[:-1]
+        level = self._table[depth]
+        slices = slice_rows(matrix, coarse, int(level["parts"]), threads)
+        bounds, targets, sources, shared = lay_out(matrix, diagonal, slices, threads)
+        level["places"] = places = len(slices.nodes)
+        self._point(depth, spans=slices.spans, nodes=slices.nodes, bounds=bounds, targets=targets, shared=shared)
+        self._point(depth, cuts=np.empty(3 * len(shared), np.int32), needed=np.zeros_like(shared))
+        self._point(depth, kept=np.empty(bounds[-1], np.int32), values=np.empty(len(targets), np.float32))
+        self._point(depth, inverse=np.zeros(places), gain=np.empty(places, np.float32), scaled=np.empty(places))
+        self._point(depth, x=np.zeros(places if level["parts"] == 1 else 2 * places))
+        lasting = len(self._arrays[depth])
+        self._point(depth, sources=sources, centres=diagonal.take(slices.nodes), original=np.zeros(places))
+        scratch = np.empty((self._team.count, LANES * (int(np.diff(bounds[::2]).max()) + 2)))
+        threads.run(load_smoother, self._table, depth, matrix.values, -1.0, scratch)
+        if depth:
+            del self._arrays[depth][lasting:]
+        else:
+            self._scratch = scratch
+        return slices
+
+    def _add_transfers(
+        self, depth: int, up: Sparse, down: Sparse, slices: Slices, count: int, threads: Threads
+    ) -> None:
+        for name, matrix in (("up", up), ("down", down)):  # the restriction last: the spans keep its reach
             if name == "up" or down is not up:
-                length = len(transfer.values)
-                arrays = np.empty(len(rows) + 1, np.int32), np.empty(length, np.int32), np.empty(length, np.float32)
-                load_transfer(transfer, rows, spans, *arrays)
+                arrays = slice_transfer(matrix, slices, threads)
             self._point(depth, **{f"{name}_{field}": array for field, array in zip(Sparse._fields, arrays)})
-        restricted = np.empty((len(spans), count))
-        self._point(depth, restricted=restricted)
-        self._point(depth + 1, rhs=restricted if len(spans) == 1 else np.empty(count))
+        restricted = np.empty((len(slices.spans), count))
+        self._point(depth, restricted=restricted, next_rhs=restricted if len(restricted) == 1 else np.empty(count))
 
     def _point(self, depth: int, **arrays: np.ndarray) -> None:
-        level = self._levels[depth]
+        level = self._table[depth]
         for name, array in arrays.items():
             level[name] = array.ctypes.data
-        self._arrays += arrays.values()
+        self._arrays[depth] += arrays.values()
 
 
 def _invert(matrix: Sparse) -> np.ndarray:

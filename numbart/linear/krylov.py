@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from numbart.assembly.pattern import Pattern
     from numbart.linear.iterative import System
     from numbart.linear.solver import Blocks
+    from numbart.linear.sparse import Sparse
 
 RESTART = 12
 STALL = 0.9
@@ -40,7 +41,7 @@ class Operator(NamedTuple):
     table: np.ndarray
 
     @classmethod
-    def of(cls, pattern: Pattern, blocks: Blocks) -> Operator:
+    def of(cls, pattern: Pattern | Sparse, blocks: Blocks) -> Operator:
         """The blocks must be contiguous doubles, and outlive the result."""
         table = [(*key, block.ctypes.data, len(block) != len(pattern.indices)) for key, block in blocks.items()]
         return cls(pattern.indptr, pattern.indices, np.array(table, np.int64).reshape(-1, 4))

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 # A sweep costs less than the Krylov step around it, so an iteration has as many as gain this many digits.
 DIGITS, MOST_SWEEPS = 2.0, 4
+# Refreshing a hierarchy costs REFRESH iterations, and as much again as one on OVERHEAD nodes.
+REFRESH, OVERHEAD = 0.7, 30_000
 
 
 class MultigridSolver(IterativeSolver):
@@ -44,7 +46,8 @@ class MultigridSolver(IterativeSolver):
             if rung is DIRECT:
                 system.x[:] = self._direct.solve(system.blocks, system.rhs, system.tolerance, system.weights)
                 return Outcome(True, 1, 0.0)
-            self._preconditioner.update(system.guide)
+            cost = REFRESH + OVERHEAD / len(self._pattern.diagonal)
+            self._preconditioner.update(system.guide, refresh=bool(self._wear and self._wear.repays(cost)))
         except LinearFailure:
             return Outcome(False, 1, math.inf)
         only_sweeps = rung.name == SWEEPS.name and "flow" not in self._kinds

@@ -24,7 +24,7 @@ class Sweeps:
         self.hierarchy = Hierarchy(matrix, diagonal, None, team)
 
     def update(self, matrix: Sparse, diagonal: np.ndarray) -> None:
-        self.hierarchy.update(matrix, diagonal)
+        self.hierarchy.update(matrix)
 
     def apply(self, rhs: np.ndarray, result: np.ndarray) -> None:
         self.hierarchy.apply(rhs, result)
@@ -48,7 +48,7 @@ class Air(Sweeps):
         self.hierarchy = Hierarchy(*self._scaled(matrix, diagonal), coarsen, team)
 
     def update(self, matrix: Sparse, diagonal: np.ndarray) -> None:
-        self.hierarchy.update(*self._scaled(matrix, diagonal))
+        self.hierarchy.update(self._scaled(matrix, diagonal)[0])
 
     def apply(self, rhs: np.ndarray, result: np.ndarray) -> None:
         self.hierarchy.apply(rhs, result)
@@ -92,13 +92,18 @@ class BlockGaussSeidel:
         self._inverses: list[Sweeps] = []
         self._rest = np.empty(len(pattern.diagonal))
 
-    def update(self, blocks: Blocks) -> None:
-        """Precondition this matrix from now on. The first is the one that the hierarchies are built for."""
+    def update(self, blocks: Blocks, refresh: bool = False) -> None:
+        """Precondition this matrix from now on. The first is the one that the hierarchies are built for.
+
+        With `refresh`, classical hierarchies also renew their smallest levels.
+        """
         for field, kind in enumerate(self._kinds):
             matrix = Sparse(self._pattern.indptr, self._pattern.indices, blocks[field, field])
             diagonal = self._pattern.diagonal
             if field < len(self._inverses):
                 self._inverses[field].update(matrix, diagonal)
+                if refresh and kind == "classical":
+                    self._inverses[field].hierarchy.refresh(matrix)
             else:
                 self._inverses.append(KINDS[kind](matrix, diagonal, self._team))
         self._blocks = {(f, g): block for (f, g), block in blocks.items() if g < f}

@@ -22,15 +22,24 @@ class Wear:
         self._cost, self._rate = cost, min(max(rate, 0.02), BEST_RATE)
         self._wasted, self._solves = 0.0, 1
         self.worn_out = False
+        self._recent = 0.0
 
     def allowance(self, tolerance: float) -> float:
         """How many iterations are as dear as starting afresh."""
         return self._cost + digits(tolerance) / self._rate
 
+    def repays(self, cost: float) -> bool:
+        """Whether a repair of this cost is due: as much has been wasted since the last time that one was."""
+        due = self._recent >= cost
+        if due:
+            self._recent = 0.0
+        return due
+
     def note(self, outcome: Outcome) -> None:
         """Worn out is when one solve wastes more than the average so far, the cost of the build included."""
         waste = outcome.iterations - digits(outcome.residual) / self._rate
         self._wasted = max(self._wasted + waste, 0.0)
+        self._recent = max(self._recent + waste, 0.0)
         self._solves += 1
         self.worn_out = self._wasted > self._cost / 2 and waste * self._solves > self._cost + self._wasted
 

@@ -75,6 +75,19 @@ def keep_rolled(_: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, numbers: Any, at: Any) -> Any:
+    """Start to bring `numbers[at]` into the cache. It need not exist."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address, word = builder.bitcast(builder.gep(values[0], values[1:]), cgutils.voidptr_t), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, word(0), word(3), word(1)])
+
+    return types.void(numbers, types.int64), generate
+
+
+@intrinsic
 def add_freely(_: Any, total: Any, term: Any) -> Any:
     """`total + term`, in a sum that the compiler may reorder to vectorise it."""
 

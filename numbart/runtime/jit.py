@@ -20,6 +20,7 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 
 from numbart.runtime.cache import cache_folder, exclusive
+from numbart.runtime.lanes import lanes
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -47,12 +48,14 @@ def subroutine(function: Function) -> Function:
 
 
 @cache
-def address_of(function: Callable[..., None]) -> int:
+def address_of(function: Callable[..., None], in_lanes: bool = False) -> int:
     """Compile `function(inputs, numbers, outputs)`, of three pointers to doubles, for `intrinsics.call`.
 
-    Kernels take such a function as an integer, so one build of them serves every soil and every formula.
+    Kernels take such a function as an integer, so one build of them serves every soil and every formula. With
+    `in_lanes`, each input and output is `lanes` of doubles.
     """
-    signature = types.void(_POINTER, _POINTER, _POINTER)
+    values = types.CPointer(lanes) if in_lanes else _POINTER
+    signature = types.void(values, _POINTER, values)
     dispatcher = _cached(numba.njit(error_model="numpy", _nrt=False)(function), function)
     _ALIVE.append(dispatcher)
     dispatcher.compile(signature)

@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from numbart.assembly.blocks import evaluate_blocks
 from numbart.assembly.domain import Domain
 from numbart.assembly.flow import assemble_flow, measure_flow
 from numbart.assembly.pattern import hold_rows
 from numbart.assembly.roots import Uptake
 from numbart.assembly.surface import Crossing, add_boundary_slopes, cross_boundary, hold_heads
 from numbart.assembly.water import BY_HEAD, BY_SOLUTE, NEWTON, TIED, Balance, Point, Slopes, Water, evaluate_soils
+from numbart.runtime.lanes import LANES
 from numbart.schemes.state import State, StepFailure
-from numbart.schemes.updates import extrapolate, move_plainly, move_safely
+from numbart.schemes.updates import extrapolate, move_blocks, move_plainly, move_safely
 
 NO_L = (0.0, 0.0, -1.0)
 
@@ -94,7 +96,7 @@ class FlowEquation:
             domain.part.exchange(water.head)
             domain.part.exchange(water.mode)
             domain.layout.exchange_pairs(water.p)
-        run(evaluate_soils, self.point, domain.elevation, method, tie, l, self.slopes, balance)
+        self.evaluate_soils(method, tie, l)
         gross = self.roots.add(water.head, dt, method <= NEWTON, balance) if self.roots else 0.0
         if len(forcing.source):
             added = dt * domain.mass * forcing.source
@@ -132,6 +134,14 @@ class FlowEquation:
         self.measure = Measure(worst, unsteady, sums[0], sqrt(sums[1]), sqrt(sums[2]), *sums[3:])
         return self.measure
 
+    def evaluate_soils(self, method: int = TIED, tie: bool = False, l: tuple[float, float, float] = NO_L) -> None:
+        domain, blocks = self.domain, self._blocks()
+        if len(blocks) and method == TIED:
+            domain.run(evaluate_blocks, self.point, domain.elevation, blocks, self.slopes, self.balance)
+        else:
+            blocks = blocks[:0]
+        domain.run(evaluate_soils, self.point, domain.elevation, blocks, method, tie, l, self.slopes, self.balance)
+
     def block(self, variable: int, values: np.ndarray) -> np.ndarray:
         """Write the Jacobian by a variable that moves θ and K but not Ψ: a solute, or the mismatch of (2)."""
         domain, scratch, k_slope = self.domain, self._scratch, self.slopes.conductivity[variable]
@@ -154,8 +164,15 @@ class FlowEquation:
         self.lifting = False
         if self.roots:
             self.roots.restrain(self.water.head, head)
-        largest = max(self.domain.run(move_safely, self.point, self.slopes, self.balance, head, c))
-        return self.domain.ranks.max(largest)
+        run, blocks = self.domain.run, self._blocks()[: len(head) // LANES]
+        done = np.empty_like(blocks)
+        changes = run(move_blocks, self.point, self.slopes, head, blocks, done) if len(blocks) else []
+        changes += run(move_safely, self.point, self.slopes, self.balance, head, c, done)
+        return self.domain.ranks.max(max(changes))
+
+    def _blocks(self) -> np.ndarray:
+        blocks = self.domain.blocks
+        return blocks[:0] if len(blocks) and self.domain.soils["softening"].any() else blocks
 
     def keep_water(self) -> None:
         """After a change to the soils, keep θ and K, and let the heads follow."""

@@ -15,14 +15,27 @@ from typing import Any
 
 import numpy as np
 
-from numbart.assembly.water import BY_HEAD, BY_MISMATCH, BY_SOLUTE, LEAST_CAPACITY, Balance, Index, Point, Slopes, visit
-from numbart.runtime.intrinsics import stack
+from numbart.assembly.water import (
+    BY_HEAD,
+    BY_MISMATCH,
+    BY_SOLUTE,
+    LEAST_CAPACITY,
+    Balance,
+    Index,
+    Point,
+    Slopes,
+    in_block,
+    visit,
+)
+from numbart.runtime.intrinsics import raw, stack
 from numbart.runtime.jit import inline, kernel, subroutine
+from numbart.runtime.lanes import LANES, any_of, largest_of, load, store, where
 from numbart.runtime.threads import share
 from numbart.soils.response import CAPILLARY_PRESSURE, ROOM, TINY, follow, invert, is_explicit, probe
 
 MOST_WETTING = 0.2  # in S, per iteration
 MOST_DRYING = 0.3  # in u
+SMALL_STEP, SMALL_WETTING = 0.05, 0.1  # of the suction and of S; within both, a step is taken as it is
 DUST = 1e-7  # a saturation below which the head says less and less about the water
 OUTFLOW_SHARE = 0.1  # of the conductance; less than all, since a node's neighbours tend to move with it
 
@@ -128,11 +141,50 @@ def _proposal(
     return _guarded(soil, p, step, (OUTFLOW_SHARE * conductance / mass + others) / soil.span, here, out)
 
 
+@inline
+def _move_block(point: Point, slopes: Slopes, soil: Any, at: int, head: np.ndarray) -> float:
+    """`move_safely` for one of `assembly.blocks` whose steps are all small. Any other is left, and gives -1."""
+    new, by_head = point.new, load(raw(slopes.p[BY_HEAD]), at)
+    start, p, saturation = load(raw(new.head), at), load(raw(new.p), at), load(raw(new.saturation), at)
+    step = by_head * load(raw(head), at)
+    wetting = load(raw(slopes.theta[BY_HEAD]), at) * step
+    small = (abs(step) <= SMALL_STEP * abs(p - soil.entry)) & (
+        abs(wetting) <= SMALL_WETTING * soil.span * saturation * abs(by_head)
+    )
+    if any_of(where(small | (min(p + step, p) >= soil.entry), load(raw(new.mode), at), 1.0) > 0.0):
+        return -1.0
+    moved = (p + step) * where(p + step < 0.0, soil.tension_value, 1.0)
+    store(raw(new.p), at, p + step)
+    store(raw(new.head), at, moved)
+    return largest_of(abs(moved - start) * min(saturation * (1 / DUST), 1.0) / (abs(start) + soil.scale))
+
+
+@kernel
+def move_blocks(
+    part: int, parts: int, point: Point, slopes: Slopes, head: np.ndarray, blocks: np.ndarray, moved: np.ndarray
+) -> float:
+    """Do the share of `move_safely` that needs no safeguard. `moved` becomes `blocks`, less those that are left."""
+    first, last = share(part, parts, len(moved))
+    largest = 0.0
+    for block in range(first, last):
+        soil = blocks[block]
+        change = _move_block(point, slopes, point.soils[soil], LANES * block, head) if soil >= 0 else -1.0
+        moved[block], largest = -1 if change < 0 else soil, max(largest, change)
+    return largest
+
+
 @kernel
 def move_safely(
-    part: int, parts: int, point: Point, slopes: Slopes, balance: Balance, head: np.ndarray, c: np.ndarray
+    part: int,
+    parts: int,
+    point: Point,
+    slopes: Slopes,
+    balance: Balance,
+    head: np.ndarray,
+    c: np.ndarray,
+    done: np.ndarray,
 ) -> float:
-    """Move so that (2) still holds, and return the largest relative change of head.
+    """Move so that (2) still holds, and return the largest relative change of head. Blocks that are `done` stay.
 
     Where soils meet, the one that moves the head least leads, and the others follow. Among those that hardly move it,
     the one whose K is steepest leads, since the head has too few digits to pass a clay's step on.
@@ -140,7 +192,7 @@ def move_safely(
     new, pairs, here, out, largest = point.new, point.pairs, stack(ROOM), stack(ROOM), 0.0
     first, last = share(part, parts, len(head))
     for node in range(np.uint64(first), np.uint64(last)):
-        if new.mode[node] > 0:
+        if in_block(done, node) or new.mode[node] > 0:
             continue
         start, scale = new.head[node], point.soils[pairs.soil[node]].scale
         pair, lead, lead_p, lead_head = np.int64(node), np.int64(node), np.nan, inf
@@ -148,8 +200,9 @@ def move_safely(
         while pair >= 0:
             soil, p, by_head = point.soils[pairs.soil[pair]], new.p[pair], slopes.p[BY_HEAD, pair]
             step = _increment(slopes, pair, node, head, c)
-            small = abs(step) <= 0.05 * abs(p - soil.entry)
-            small &= abs(slopes.theta[BY_HEAD, pair] * step) <= 0.1 * soil.span * new.saturation[pair] * abs(by_head)
+            small = abs(step) <= SMALL_STEP * abs(p - soil.entry)
+            wetting = slopes.theta[BY_HEAD, pair] * step
+            small &= abs(wetting) <= SMALL_WETTING * soil.span * new.saturation[pair] * abs(by_head)
             if not (small or min(p, p + step) >= soil.entry) or (
                 soil.kind == CAPILLARY_PRESSURE and p < -0.9 * soil.scale
             ):

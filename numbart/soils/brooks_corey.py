@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from math import exp, expm1, log
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
+from numbart.runtime.elementary import exp, expm1, log
+from numbart.runtime.lanes import any_of, where
 from numbart.soils.soil import Law, LawSoil, Positive, Shape
 
 
@@ -15,6 +16,7 @@ class BrooksCorey(LawSoil):
     'brooks-corey'
     """
 
+    in_lanes: ClassVar[bool] = True
     model: Literal["brooks-corey"] = "brooks-corey"
     air_entry: Positive
     pore_index: Positive
@@ -33,7 +35,7 @@ def _law(inputs: Any, numbers: Any, out: Any) -> None:
     logarithm = index * log(ratio)
     saturation = exp(logarithm)
     out[0] = saturation
-    out[1] = 1 - saturation if saturation < 0.99 else -expm1(logarithm)
+    out[1] = where(saturation < 0.99, 1 - saturation, -expm1(logarithm) if any_of(saturation >= 0.99) else saturation)
     out[2] = index * saturation / suction
-    out[3] = ks * saturation**3 * ratio**2
+    out[3] = ks * (saturation * saturation * saturation) * (ratio * ratio)
     out[4] = (3 * index + 2) * out[3] / suction

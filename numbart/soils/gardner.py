@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from math import exp, expm1
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
+from numbart.runtime.elementary import exp, expm1
+from numbart.runtime.lanes import any_of, where
 from numbart.soils.soil import Law, LawSoil, Positive, Shape
 
 _TAIL = 200.0  # below exp(-200) the curve goes on as a power, since a saturation that underflows has no head
@@ -17,6 +18,7 @@ class Gardner(LawSoil):
     'gardner'
     """
 
+    in_lanes: ClassVar[bool] = True
     model: Literal["gardner"] = "gardner"
     alpha: Positive
 
@@ -33,7 +35,7 @@ def _law(inputs: Any, numbers: Any, out: Any) -> None:
     beyond = 1 + max(depth - _TAIL, 0.0)
     saturation = exp(-min(depth, _TAIL)) / beyond
     out[0] = saturation
-    out[1] = 1 - saturation if saturation < 0.99 else -expm1(-depth)
+    out[1] = where(saturation < 0.99, 1 - saturation, -expm1(-depth) if any_of(saturation >= 0.99) else saturation)
     out[2] = alpha * saturation / beyond
     out[3] = ks * saturation
     out[4] = ks * out[2]

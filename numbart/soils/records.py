@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from numbart.formulas.compile import compile_formula
+from numbart.formulas.compile import address_in_lanes, compile_formula
 from numbart.formulas.parse import parse
 from numbart.runtime.intrinsics import stack
 from numbart.runtime.jit import address_of, kernel
@@ -52,11 +52,24 @@ class SoilRecords:
 
     def __init__(self, soils: Sequence[Soil], shapes: Sequence[Shape], solutes: Sequence[str]) -> None:
         self.table = np.zeros(len(soils), SOIL)
-        self._functions = Functions()
+        self._functions, self._soils, self._variables = Functions(), soils, (*VARIABLES, *solutes)
         self._limits: list[tuple[np.ndarray, np.ndarray] | None] = []
         for index, (soil, shape) in enumerate(zip(soils, shapes)):
-            self._fill(self.table[index], soil, shape, (*VARIABLES, *solutes))
+            self._fill(self.table[index], soil, shape, self._variables)
             self._survey(index, soil)
+
+    def build_in_lanes(self, index: int) -> bool:
+        """Compile a soil's laws for `runtime.lanes` too, if its head is p itself and they have such a form."""
+        soil, record = self._soils[index], self.table[index]
+        if soil.tau != 0 or isinstance(soil.surface_tension, str):
+            return False
+        if isinstance(soil, LawSoil) and soil.in_lanes:
+            record["curve_lanes"] = address_of(soil.law()[0], in_lanes=True)
+        elif isinstance(soil, FormulaSoil) and soil.water_content is not None:
+            record["conductivity_lanes"] = address_in_lanes(parse(soil.conductivity), self._variables)
+            if record["conductivity_lanes"]:
+                record["curve_lanes"] = address_in_lanes(parse(soil.water_content), self._variables)
+        return bool(record["curve_lanes"])
 
     def central_limit(self, soil: int, heights: np.ndarray) -> np.ndarray | float:
         """K*, for cells of these heights: the least conductivity at which the Péclet number K′ Δz / K passes 2."""

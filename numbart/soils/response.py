@@ -30,6 +30,7 @@ _FUNCTIONS = ("curve", "conductivity", "tau", "tension")
 SOIL = np.dtype(
     [("kind", "i8")]
     + [(name + suffix, "i8") for name in _FUNCTIONS for suffix in ("", "_numbers")]  # addresses, or 0
+    + [("curve_lanes", "i8"), ("conductivity_lanes", "i8")]  # their builds for `runtime.lanes`, where those are used
     + [(name, "f8") for name in ("theta_r", "span", "ks", "tau_value", "tension_value", "storage")]
     + [(name, "f8") for name in ("scale", "entry", "inflection", "exponent")]  # its Shape
     + [("softening", "f8")]  # a suction added just below saturation, on the way to a first guess; otherwise 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, ClassVar, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -89,6 +89,7 @@ class Soil(SoilTable):
 class LawSoil(Soil):
     """A built-in model. A new one adds its keys, `law` and `shape`, and a line in `models.py`."""
 
+    in_lanes: ClassVar[bool] = False  # whether the law also compiles for `runtime.lanes`, as large meshes prefer
     ks: Positive
 
     def law(self) -> tuple[Law, tuple[float, ...]]:

@@ -6,11 +6,13 @@ An air entry divides S and B by their values there, so that the soil is saturate
 
 from __future__ import annotations
 
-from math import exp, expm1, log, log1p, sqrt
-from typing import Annotated, Any, Literal, Self
+from math import sqrt
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from numbart.runtime.elementary import exp, expm1, log, log1p
+from numbart.runtime.lanes import any_of, where
 from numbart.soils.soil import Law, LawSoil, NotNegative, Positive, Shape
 
 
@@ -21,6 +23,7 @@ class VanGenuchten(LawSoil):
     0.5
     """
 
+    in_lanes: ClassVar[bool] = True
     model: Literal["van-genuchten"] = "van-genuchten"
     alpha: Positive
     n: Annotated[float, Field(gt=1, le=25)]
@@ -49,13 +52,14 @@ def _law(inputs: Any, numbers: Any, out: Any) -> None:
     suction = -inputs[0]
     power = exp((n - 1) * log(alpha * suction))
     x = power * alpha * suction
-    if x < 0.01:
-        deficit = -expm1(-m * log1p(x))
-        plain = 1 - deficit
-    else:
-        plain = exp(-m * log(1 + x))
-        deficit = 1 - plain
-    bracket = 1 - power * plain if x < 100 else -expm1(-m * log1p(1 / x))  # the textbook form cancels in dry soil
+    plain = exp(-m * log(1 + x)) if any_of(x >= 0.01) else x
+    deficit = 1 - plain
+    if any_of(x < 0.01):
+        deficit = where(x < 0.01, -expm1(-m * log1p(x)), deficit)
+        plain = where(x < 0.01, 1 - deficit, plain)
+    bracket = 1 - power * plain
+    if any_of(x >= 100):  # that form cancels in dry soil
+        bracket = where(x >= 100, -expm1(-m * log1p(1 / x)), bracket)
     saturation = plain * stretch
     rate = (n - 1) * power / (1 + x)
     factor = ks * (sqrt(saturation) if l == 0.5 else saturation**l) * bracket

@@ -25,3 +25,54 @@ def test_ordinary_nodes_have_the_general_residual_and_jacobian(keys):
         flow.evaluate(method, tie=True)
         found.append(np.concatenate([flow.matrix, *flow.balance, *flow.water]))
     assert found[0] == pytest.approx(found[1], rel=1e-12, abs=1e-15)
+
+
+VAN_GENUCHTEN = {"model": "van-genuchten", "alpha": 0.04, "n": 1.5, "ks": 10}
+FORMULAS = {
+    "model": "formula",
+    "water_content": "0.05 + 0.35 * (1 + (-0.04*head)**1.5)**(-1/3)",
+    "conductivity": "10 * saturation**3.5 * exp(0.001 * (head + head_old))",
+}
+IN_BLOCKS = {
+    "van genuchten": VAN_GENUCHTEN | {"l": -1.0},
+    "air entry, storage": VAN_GENUCHTEN | {"air_entry": 2.0, "specific_storage": 1e-4, "surface_tension": 0.7},
+    "gardner": {"model": "gardner", "alpha": 0.04, "ks": 10},
+    "brooks-corey": {"model": "brooks-corey", "air_entry": 7, "pore_index": 0.6, "ks": 10},
+    "formulas": FORMULAS,
+    "formulas with an air entry": FORMULAS | {"water_content": "0.05 + 0.35 * (-7/head)**0.6"},
+}
+
+
+def layered(soil):
+    return numbart.Problem(
+        units={"length": "cm", "time": "day"},
+        mesh=numbart.Mesh.rectangle(x=(0, 20), z=(-60, 0), cells=(44, 50)),
+        soils=[{"theta_r": 0.05, "theta_s": 0.4} | soil, {"texture": "loam", "tau": 1, "where": "z < -50"}],
+        initial={"head": "-42 - z + 0.3*x"},
+        boundaries=[{"on": "top", "where": "x < 9", "head": -30}],
+        time={"end": 1, "step": 0.1},
+    )
+
+
+@pytest.mark.parametrize("soil", IN_BLOCKS.values(), ids=IN_BLOCKS)
+def test_blocks_of_nodes_have_the_general_residual_jacobian_and_move(soil):
+    found = []
+    for in_blocks in (True, False):
+        simulation = Simulation(layered(soil), Ranks())
+        domain, flow = simulation.domain, simulation.equations.flow
+        assert 0.7 < np.mean(domain.blocks == 0) < 0.9
+        domain.blocks = domain.blocks[: None if in_blocks else 0]
+        domain.forcing.read(0, 0.1)
+        flow.begin(simulation.state, 0.1)
+        flow.evaluate(tie=True)
+        change = flow.move_safely(np.sin(domain.elevation) * (1 + 0.1 * domain.part.points[:, 0]), flow.no_change)
+        flow.evaluate()
+        found.append(np.concatenate([[change], flow.matrix, *flow.balance, *flow.water]))
+    assert found[0] == pytest.approx(found[1], rel=1e-9, abs=1e-13)
+
+
+def test_a_formula_with_no_form_in_lanes_takes_the_general_path():
+    simulation = Simulation(layered(FORMULAS | {"conductivity": "10 * tanh(saturation**3)"}), Ranks())
+    assert len(simulation.domain.blocks) == 0
+    simulation.advance()
+    assert simulation.time == 0.1

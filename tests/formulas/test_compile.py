@@ -1,12 +1,10 @@
 """Compiled formulas have exact derivatives, and are built once for each structure."""
 
-import ctypes
 import math
 import os
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 import sympy
 from pytest import approx
@@ -15,25 +13,32 @@ from numbart.errors import InputError
 from numbart.formulas import compile as compiler
 from numbart.formulas.parse import parse
 from numbart.formulas.steps import OPERATIONS
+from tests.by_address import call
 
 
 def compiled(text, **point):
     """The value, then the derivative by each variable."""
     address, numbers = compiler.compile_formula(parse(text), list(point))
-    inputs, outputs = np.array(list(point.values()), float), np.full(len(point) + 1, 99.0)
-    ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)(address)(*(a.ctypes.data for a in (inputs, numbers, outputs)))
-    return list(outputs)
+    return list(call(address, list(point.values()), numbers, len(point) + 1))
+
+
+def in_lanes(text, **point):
+    """As a run would, this falls back on the plain build."""
+    if not (address := compiler.address_in_lanes(parse(text), list(point))):
+        return compiled(text, **point)
+    numbers = compiler.compile_formula(parse(text), list(point)).numbers
+    return list(call(address, list(point.values()), numbers, len(point) + 1, in_lanes=True))
 
 
 def with_numpy(text, **point):
     return [parse(text).evaluate(point), *(parse(text).with_slope(point, name)[1] for name in point)]
 
 
-@pytest.fixture(params=["compiled", "interpreted", "numpy"])
+@pytest.fixture(params=["compiled", "in lanes", "interpreted", "numpy"])
 def run(request, monkeypatch):
     if request.param == "interpreted":
         monkeypatch.setattr(compiler, "_MOST_STEPS", 0)
-    return with_numpy if request.param == "numpy" else compiled
+    return {"numpy": with_numpy, "in lanes": in_lanes}.get(request.param, compiled)
 
 
 def test_derivatives_agree_with_sympy(run):

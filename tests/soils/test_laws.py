@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 import numbart
-from numbart.runtime.jit import on_compile
+from numbart.runtime.jit import address_of, on_compile
 from numbart.soils.models import MODELS
 from numbart.soils.sorption import ISOTHERMS
+from tests.by_address import call
 from tests.physics.cases import BROOKS, BY_CONTENT, BY_PRESSURE, CLAY, DRAINS, GARDNER, LOAM, SAND, column, textbook
 
 SOILS = {
@@ -23,11 +24,9 @@ SOILS = {
 each_soil = pytest.mark.parametrize("soil", SOILS.values(), ids=SOILS)
 
 
-def evaluate(model, at, size):
+def evaluate(model, at, size, in_lanes=False):
     function, numbers = model.law()
-    out = np.empty(size)
-    function([at], numbers, out)
-    return out
+    return call(address_of(function, in_lanes), [at], numbers, size, in_lanes)
 
 
 def precise(soil, head):
@@ -48,14 +47,16 @@ def precise(soil, head):
 
 
 @each_soil
-def test_a_law_and_its_slopes_keep_their_digits_from_wet_to_oven_dry(soil):
+@pytest.mark.parametrize("in_lanes", [False, True])
+def test_a_law_and_its_slopes_keep_their_digits_from_wet_to_oven_dry(soil, in_lanes):
     driest = 1.9 if soil["model"] == "gardner" else 5
     with mpmath.workdps(200):
         for suction in soil.get("air_entry", 0) + np.logspace(-7, driest, 25):
             head, nudge = mpmath.mpf(-suction), mpmath.mpf("1e-40")
             (s, k), (wetter_s, wetter_k) = precise(soil, head), precise(soil, head + nudge)
             expected = [float(value) for value in (s, 1 - s, (wetter_s - s) / nudge, k, (wetter_k - k) / nudge)]
-            np.testing.assert_allclose(evaluate(MODELS[soil["model"]](**soil), -suction, 5), expected, rtol=1e-7)
+            found = evaluate(MODELS[soil["model"]](**soil), -suction, 5, in_lanes)
+            np.testing.assert_allclose(found, expected, rtol=1e-7)
 
 
 @each_soil
