@@ -103,7 +103,7 @@ def _power(b: Any, base: Any, exponent: Any) -> Any:
     product = b.fmul(exponent, logarithm)
     lost = llvm(b, "fmuladd", exponent, lost, llvm(b, "fma", exponent, logarithm, b.fneg(product)))
     found = _exp(b, product)
-    found = _where(b, llvm(b, "fabs", product), "<", 709.78, llvm(b, "fmuladd", found, lost, found), found)
+    found = _where(b, llvm(b, "fabs", product), "<", 746.0, llvm(b, "fmuladd", found, lost, found), found)
     special = b.or_(b.fcmp_unordered("!=", found, found), b.icmp_signed("<", b.bitcast(base, _WORDS), _word(0)))
     with b.if_then(b.icmp_unsigned("!=", b.bitcast(special, ir.IntType(LANES)), ir.IntType(LANES)(0)), likely=False):
         b.ret(b.select(special, llvm(b, "pow", base, exponent), found))

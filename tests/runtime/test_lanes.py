@@ -20,7 +20,7 @@ def samples():
 def assert_close(found, expected, units):
     finite = np.isfinite(expected)
     assert np.array_equal(found[~finite], expected[~finite], equal_nan=True)
-    assert np.all(np.abs(found - expected)[finite] <= units * np.spacing(np.abs(expected[finite])))
+    assert np.max(np.abs(found - expected)[finite] / np.spacing(np.abs(expected[finite]))) <= units
 
 
 @pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p"])
