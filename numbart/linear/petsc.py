@@ -15,6 +15,7 @@ from numbart.linear.iterative import AIR, DIRECT, INCOMPLETE, SWEEPS, IterativeS
 from numbart.linear.petsc_matrix import PetscMatrix
 from numbart.linear.petsc_options import defaults, options_for, start_petsc
 from numbart.linear.progress import Outcome, still_needed
+from numbart.runtime.mpi import everyone_comes, private
 
 if TYPE_CHECKING:
     from numbart.assembly.pattern import Pattern
@@ -30,7 +31,9 @@ class PetscSolver(IterativeSolver):
 
     def __init__(self, pattern: Pattern, part: Part, kinds: Sequence[str], method: str) -> None:
         self._petsc = start_petsc(part.ranks.comm)
-        self._petsc.garbage_cleanup(part.ranks.comm)  # what earlier runs left can only be freed by all ranks at once
+        # MPICH cannot shut down while a PETSc object is left on its world, and then kills the slower ranks.
+        self._comm, self._meeting = private(part.ranks.comm, "PETSc"), private(part.ranks.comm, "PETSc's errors")
+        self._petsc.garbage_cleanup(self._comm)  # what earlier runs left can only be freed by all ranks at once
         rungs = ladder(kinds, part.ranks.sum(part.owned), part.points.shape[1])
         if self._petsc.Options().hasName("pc_type"):
             rungs = [CHOSEN]
@@ -45,13 +48,17 @@ class PetscSolver(IterativeSolver):
         if not (self._matrix and self._matrix.holds(system.guide)):
             if self._matrix:
                 self._matrix.mat.destroy()
-            self._matrix = PetscMatrix(self._petsc, self._pattern, self._part, len(self._kinds), system.guide)
+            self._matrix = PetscMatrix(
+                self._petsc, self._comm, self._pattern, self._part, len(self._kinds), system.guide
+            )
             fresh = True
         if not math.isfinite(self._ranks.sum(float(sum(block.sum() for block in system.guide.values())))):
             return Outcome(False, 0, math.inf)  # hypre may never return from such a matrix
         matrix, scale = self._matrix, None
+        diagonal = np.array([system.guide[f, f][self._pattern.diagonal] for f in range(len(self._kinds))])
+        if rung is not DIRECT and self._ranks.max(not diagonal.all()):
+            return Outcome(False, 0, math.inf)  # PETSc's smoothers would fail on one rank, and leave the rest waiting
         if rung.name in (AIR.name, INCOMPLETE.name, DIRECT.name):
-            diagonal = np.array([system.guide[f, f][self._pattern.diagonal] for f in range(len(self._kinds))])
             diagonal *= system.weights[:, None]
             scale = 1 / np.where(np.abs(diagonal) > 1e-300, diagonal, 1.0)
         options = options_for(self._petsc, rung.name, self._kinds, self._ranks.size)
@@ -72,13 +79,15 @@ class PetscSolver(IterativeSolver):
                     matrix.load(system.blocks, system.weights, scale)
                 return self._iterate(matrix, system, rung, scale)
         except self._petsc.Error as error:
+            reason = str(error).strip().splitlines()[-1].partition("] ")[2]
+            if not everyone_comes(self._meeting):  # the others are still inside PETSc, and no call can reach them
+                raise OSError(f"PETSc failed on this rank alone ({reason})") from error
             if error.ierr in _BAD_OPTION and os.environ.get("PETSC_OPTIONS"):
-                reason = str(error).strip().splitlines()[-1].partition("] ")[2]
                 raise InputError(f"PETSC_OPTIONS: PETSc refuses them ({reason}). Correct or unset them") from None
             return Outcome(False, 0, math.inf)
 
     def _new_ksp(self, matrix: PetscMatrix) -> None:
-        petsc, comm, owned = self._petsc, self._ranks.comm, self._part.owned
+        petsc, comm, owned = self._petsc, self._comm, self._part.owned
         if self._ksp is not None:
             self._ksp.destroy()
         self._ksp = ksp = petsc.KSP().create(comm)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from numbart.linear.solver import Blocks
+from numbart.runtime.jit import kernel
 
 if TYPE_CHECKING:
     from numbart.assembly.pattern import Pattern
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 class PetscMatrix:
     """Every method is collective."""
 
-    def __init__(self, petsc: Any, pattern: Pattern, part: Part, fields: int, blocks: Blocks) -> None:
+    def __init__(self, petsc: Any, comm: Any, pattern: Pattern, part: Part, fields: int, blocks: Blocks) -> None:
         """Make room for blocks with these keys and lengths."""
         self._pattern, self._part = pattern, part
         self._lengths = {key: len(block) for key, block in blocks.items()}
@@ -35,7 +36,7 @@ class PetscMatrix:
             self._indices = self._indices[self._order]
             self._indptr = np.searchsorted(rows[self._order], np.arange(fields * owned + 1)).astype(petsc.IntType)
         size = (fields * owned, sum(sizes))
-        self.mat = petsc.Mat().createAIJ((size, size), csr=(self._indptr, self._indices), comm=ranks.comm)
+        self.mat = petsc.Mat().createAIJ((size, size), csr=(self._indptr, self._indices), comm=comm)
         self.mat.setOption(petsc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
         self._values = np.zeros(0)
 
@@ -58,11 +59,10 @@ class PetscMatrix:
 
     def lone_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows that hold nothing but their diagonal, and its values."""
-        rows = np.flatnonzero(np.add.reduceat(self._values != 0, self._indptr[:-1], dtype=np.int32) == 1)
-        vector = self.mat.getDiagonal()
-        diagonal = vector.array_r[rows]
-        vector.destroy()
-        return rows[diagonal != 0], diagonal[diagonal != 0]
+        diagonal = np.zeros(len(self._indptr) - 1)
+        _lone_diagonals(self._indptr, self._indices, self._values, self.first_row, diagonal)
+        rows = np.flatnonzero(diagonal)
+        return rows, diagonal[rows]
 
     def terms(self, blocks: Blocks, x: np.ndarray) -> np.ndarray:
         """|A| |x|, shaped like x."""
@@ -84,3 +84,16 @@ class PetscMatrix:
         for field in result:
             self._part.exchange(field)
         return result
+
+
+@kernel
+def _lone_diagonals(
+    indptr: np.ndarray, indices: np.ndarray, values: np.ndarray, first_row: int, out: np.ndarray
+) -> None:
+    for row in range(len(out)):
+        for k in range(indptr[row], indptr[row + 1]):
+            if indices[k] == first_row + row:
+                out[row] = values[k]
+            elif values[k] != 0:
+                out[row] = 0.0
+                break

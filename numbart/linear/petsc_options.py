@@ -8,6 +8,7 @@ from typing import Any
 
 from numbart.runtime.mpi import require
 
+_ZERO_PIVOT = "1e-300"  # PETSc's own limit is 2e-14, in whatever units the matrix has
 _BOOMERAMG = {
     "pc_type": "hypre",
     "pc_hypre_type": "boomeramg",
@@ -31,9 +32,10 @@ _GAMG = {
     "pc_gamg_threshold": "0.02",
     "mg_levels_ksp_type": "richardson",
     "mg_levels_pc_type": "sor",
+    "mg_levels_pc_sor_diagonal_shift": _ZERO_PIVOT,  # with any shift, a zero on a coarse diagonal raises no error
 }
-_ILU = {"pc_type": "bjacobi", "sub_pc_type": "ilu"}
-_OVERLAPPING_ILU = {"pc_type": "asm", "sub_pc_type": "ilu", "sub_pc_factor_levels": "1"}
+_ILU = {"pc_type": "bjacobi", "sub_pc_type": "ilu", "sub_pc_factor_zeropivot": _ZERO_PIVOT}
+_OVERLAPPING_ILU = _ILU | {"pc_type": "asm", "sub_pc_factor_levels": "1"}
 
 
 def start_petsc(comm: Any) -> Any:
@@ -53,7 +55,8 @@ def options_for(petsc: Any, rung: str, kinds: Sequence[str], ranks: int) -> dict
         for package in ("mumps", "superlu_dist"):
             if petsc.Sys.hasExternalPackage(package):
                 return options | {"pc_type": "lu", "pc_factor_mat_solver_type": package}
-        return options | {"pc_type": "lu" if ranks == 1 else "redundant"}
+        kind, prefix = ("lu", "") if ranks == 1 else ("redundant", "redundant_")
+        return options | {"pc_type": kind, f"{prefix}pc_factor_zeropivot": _ZERO_PIVOT}
     if len(kinds) == 1:
         return options | _one_field(petsc, rung, kinds[0])
     options |= {"pc_type": "fieldsplit", "pc_fieldsplit_type": "multiplicative"}

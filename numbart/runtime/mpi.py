@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 import pickle
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import reduce
+from functools import cache, reduce
 from importlib import import_module
 from typing import Any, TypeVar
 
@@ -24,6 +25,7 @@ _LAUNCHERS = (
     ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
     ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
+_PATIENCE = 10.0  # seconds; a failure that all ranks share comes out of a collective call, so they meet at once
 
 
 def launched() -> tuple[int, int] | None:
@@ -43,7 +45,7 @@ def require(module: str) -> Any:
         reason = str(error).partition("\n")[0][:200]
         raise InputError(
             f"a parallel run needs mpi4py, petsc4py and pymetis ({reason}). "
-            "Install them with: pip install 'numbart[mpi]', or run without mpiexec"
+            "Install them, with pip install '.[mpi]' in numbart's folder (see docs/parallel.md), or run without mpiexec"
         ) from None
 
 
@@ -65,6 +67,30 @@ def ranks_for(comm: Any) -> Ranks:
     if not isinstance(comm, require("mpi4py.MPI").Intracomm) or not comm:
         raise InputError(f"comm must be an mpi4py communicator, such as MPI.COMM_WORLD, not {type(comm).__name__}")
     return MpiRanks(comm)
+
+
+def private(comm: Any, purpose: str) -> Any:
+    """A duplicate of `comm` for one purpose, which lasts as long as `comm` does. Collective."""
+    if (copy := comm.Get_attr(_key(purpose))) is None:
+        comm.Set_attr(_key(purpose), copy := comm.Dup())
+    return copy
+
+
+@cache
+def _key(purpose: str) -> int:
+    return require("mpi4py.MPI").Comm.Create_keyval(delete_fn=lambda comm, key, copy: copy.Free())
+
+
+def everyone_comes(meeting: Any) -> bool:
+    """Whether all ranks make this call soon. `meeting` must serve nothing else, as others may be stuck in any call."""
+    arrival = meeting.Ibarrier()
+    # Lower ranks give up first, so that one message is printed and not one by each.
+    deadline = time.monotonic() + _PATIENCE + meeting.rank.bit_length()
+    while not arrival.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.002)
+    return True
 
 
 class MpiRanks(Ranks):

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import sys
-import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from numbart.runtime.mpi import everyone_comes
 from numbart.runtime.ranks import Ranks
 from numbart.simulation.status import explain
-
-_PATIENCE = 10.0  # seconds; a failure that all ranks share comes out of a collective call, so they meet at once
 
 
 class Rendezvous:
@@ -19,7 +17,7 @@ class Rendezvous:
 
     def __init__(self, ranks: Ranks) -> None:
         self._ranks = ranks
-        self._meeting = ranks.comm.Dup() if ranks.size > 1 else None  # apart from the calls that others may be stuck in
+        self._meeting = ranks.comm.Dup() if ranks.size > 1 else None
         self._met: BaseException | None = None
 
     @contextmanager
@@ -37,13 +35,8 @@ class Rendezvous:
         """Return once every rank has failed too. If they do not, report `error` and abort them all."""
         if self._meeting is None or error is self._met:
             return
-        arrival = self._meeting.Ibarrier()
-        # Lower ranks give up first, so that one message is printed and not one by each.
-        deadline = time.monotonic() + _PATIENCE + self._ranks.rank.bit_length()
-        while not arrival.Test():
-            if time.monotonic() > deadline:
-                status, message = explain(error) or (1, "".join(traceback.format_exception(error)))
-                print(f"error on rank {self._ranks.rank}: {message}", file=sys.stderr, flush=True)
-                self._ranks.comm.Abort(status)
-            time.sleep(0.002)
+        if not everyone_comes(self._meeting):
+            status, message = explain(error) or (1, "".join(traceback.format_exception(error)))
+            print(f"error on rank {self._ranks.rank}: {message}", file=sys.stderr, flush=True)
+            self._ranks.comm.Abort(status)
         self._met = error

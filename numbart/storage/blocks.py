@@ -9,7 +9,7 @@ import numpy as np
 
 from numbart.runtime.ranks import Ranks
 
-BLOCK = 1 << 16  # rows
+BLOCK = 1 << 16  # rows; their places in a block fit in 16 bits
 
 AXES = {1: [2], 2: [0, 2], 3: [0, 1, 2]}
 """Where a mesh's coordinates go among x, y and z. Files hold all three, so that z is up in any viewer."""
@@ -31,8 +31,10 @@ class Numbering:
                 yield values[start : start + BLOCK] if table is None else table[values[start : start + BLOCK]]
             return
         for start, stop, local, within in self._blocks():
-            ours = values[local] if table is None else table[values[local]]
-            shares = ranks.gather((within, ours))
+            ours = values.take(local, axis=0)
+            ours = ours if table is None else table.take(ours)
+            unbroken = len(within) and within[-1] - within[0] == len(within) - 1
+            shares = ranks.gather((slice(within[0], within[-1] + 1) if unbroken else within.astype(np.uint16), ours))
             if ranks.rank == 0:
                 block = np.empty((stop - start, *ours.shape[1:]), ours.dtype)
                 for rows, share in shares:

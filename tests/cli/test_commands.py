@@ -120,7 +120,7 @@ def test_progress_is_redrawn_on_a_terminal_and_plain_in_a_log(tmp_path, monkeypa
 def test_a_launcher_without_the_extra_is_told_what_to_install_and_nothing_runs(cli, tmp_path):
     (tmp_path / "mpi4py.py").write_text("raise ImportError('absent')")
     done = cli("run wetting.toml", env=os.environ | {"OMPI_COMM_WORLD_RANK": "0", "OMPI_COMM_WORLD_SIZE": "4"})
-    assert done.returncode == 2 and "numbart[mpi]" in done.stderr and not (tmp_path / "wetting").exists()
+    assert done.returncode == 2 and ".[mpi]" in done.stderr and not (tmp_path / "wetting").exists()
 
 
 def test_the_manual_lists_every_command_as_it_is():

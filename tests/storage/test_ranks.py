@@ -15,10 +15,10 @@ pytestmark = pytest.mark.mpi
 PRELUDE = """
 import os, signal, numbart
 from mpi4py.MPI import COMM_WORLD as world
-from numbart.simulation import rendezvous
+from numbart.runtime import mpi
 from numbart.simulation.loop import Simulation
 from numbart.storage import blocks
-blocks.BLOCK, rendezvous._PATIENCE = 7, 2
+blocks.BLOCK, mpi._PATIENCE = 7, 2
 """
 MAIN = "from numbart.cli import main\nraise SystemExit(main())"
 FIXED = {"time.step": 0.005, "time.end": 0.1, "output.every": 0.05}
@@ -96,7 +96,7 @@ commands.run = trapped
 def test_without_the_extra_the_cure_is_told_once_and_nothing_runs(storm, out, module):
     script = f"import sys\nsys.modules[{module!r}] = None\n{MAIN}"
     done = launch(3, script, "run", storm, "--output", out, prelude="")
-    assert done.returncode == 2 and done.stderr.count("numbart[mpi]") == 1 and not out.exists(), done.stderr
+    assert done.returncode == 2 and done.stderr.count(".[mpi]") == 1 and not out.exists(), done.stderr
 
 
 @pytest.mark.parametrize(
@@ -112,6 +112,30 @@ def test_a_failure_on_one_rank_ends_all_with_one_message(storm, serial, out, ass
     done = launch(2, ON_RANK.format(rank=rank, event=event) + MAIN, "run", storm, "--output", out, *SET_FIXED)
     assert done.returncode == status and done.stderr.count(message) == 1, done.stderr
     assert_same(numbart.resume(out), serial, tolerance=1e-4)
+
+
+def test_an_error_inside_petsc_on_one_rank_leaves_no_other_waiting(storm, serial, out, assert_same):
+    event = "PetscSolver._iterate = fail"
+    script = """
+from numbart.linear.petsc import PetscSolver
+def fail(self, *arguments):
+    self._petsc.Vec().create(self._petsc.COMM_SELF).setType("nonsense")
+"""
+    done = launch(2, script + ON_RANK.format(rank=1, event=event) + MAIN, "run", storm, "--output", out, *SET_FIXED)
+    assert done.returncode == 1 and done.stderr.count("PETSc failed on this rank alone") == 1, done.stderr
+    assert_same(numbart.resume(out), serial, tolerance=1e-4)
+
+
+def test_runs_on_many_short_lived_communicators_end_cleanly(wetting):
+    script = f"""
+for _ in range(3):
+    comm = world.Dup()
+    assert numbart.run({wetting(2)}, comm=comm).summary["ranks"] == 2
+    comm.Free()
+numbart.run({wetting(2)}, comm=world)
+"""
+    done = launch(2, script)
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 @pytest.mark.parametrize(
