@@ -11,7 +11,7 @@ from importlib.util import find_spec
 import numpy as np
 
 from bench import pages
-from bench.verdicts import report
+from bench.verdicts import report, spread
 from bench.worker import measure
 
 PEERS = {
@@ -43,8 +43,8 @@ def disagreement(peer, theirs, ours):
 
 
 def heat(case, scale, threads, peers, repeats):
-    """The fastest run of each entrant, by number of threads for numbart and by name for a peer."""
-    best = {}
+    """The fastest run of each entrant, with all its `times`: by threads for numbart, and by name for a peer."""
+    best, times = {}, {entrant: [] for entrant in [*threads, *peers]}
     for _ in range(repeats):
         for entrant in [*threads, *peers]:
             if entrant in threads:
@@ -57,7 +57,8 @@ def heat(case, scale, threads, peers, repeats):
             if 1 in best and (message := disagreement(entrant, found, best[1])):
                 sys.exit(f"The answers differ: {message}")
             best[entrant] = min(found, best.get(entrant, found), key=lambda each: each["seconds"])
-    return best
+            times[entrant].append(found["seconds"])
+    return {entrant: found | {"times": times[entrant]} for entrant, found in best.items()}
 
 
 def race(page, sizes, peers=None, repeats=None):
@@ -69,7 +70,7 @@ def race(page, sizes, peers=None, repeats=None):
         entered = [peer for peer in peers or PEERS if peers or peer != "ogs" or not large]
         entered = [peer for peer in entered if case == "trench" or peer == "simpeg"]
         threads = [1, 2] if case == "trench" and scale >= 100 else [1]  # a small mesh takes one thread anyway
-        best = heat(case, scale, threads, entered, repeats or (2 if large else 3))
+        best = heat(case, scale, threads, entered, repeats or 5)
         problem = f"{case}, {best[1]['nodes']:,} nodes"
         for entrant, found in best.items():
             name = OURS.get(entrant) or f"{PEERS[entrant][0]} {version(PEERS[entrant][1])}"
@@ -81,7 +82,8 @@ def race(page, sizes, peers=None, repeats=None):
                 fastest = min(entered, key=lambda peer: best[peer]["seconds"])
                 theirs, ours = best[fastest]["seconds"], best[count]["seconds"]
                 work = f"{problem}, {OURS[count].partition(', ')[2]}: speed over the fastest peer"
-                report(page, work, theirs / ours, f"{PEERS[fastest][0]} {theirs:.3g} s, numbart {ours:.3g} s", target)
+                source = f"{PEERS[fastest][0]} {theirs:.3g} s, numbart {ours:.3g} s; "
+                report(page, work, theirs / ours, source + spread(best[fastest]["times"], best[count]["times"]), target)
         if page.path:
             chart(page.rows("race"), page.path.parent / "images" / "race.png")
 
@@ -114,7 +116,7 @@ def main():
     parser = pages.arguments(__doc__)
     parser.add_argument("--peers", nargs="+", choices=PEERS, help="default: all, but ogs only up to size 100")
     parser.add_argument("--sizes", nargs="+", type=size, help="column, or the trench's cells per metre, in tens")
-    parser.add_argument("--repeats", type=pages.positive, help="default: 3, or 2 above size 100")
+    parser.add_argument("--repeats", type=pages.positive, help="default: 5")
     options, page = pages.parse(parser, "performance.md")
     page.describe_machine()
     sizes = options.sizes or (SIZES[:2] if options.small else SIZES)

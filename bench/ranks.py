@@ -2,10 +2,11 @@
 
 import math
 import shutil
+from importlib.metadata import version
 from itertools import pairwise
 
 from bench import pages
-from bench.verdicts import report
+from bench.verdicts import report, spread
 from bench.worker import measure
 
 # For Open MPI: allow root and more ranks than cores, and keep to this machine. Other libraries ignore these.
@@ -29,13 +30,20 @@ HEADER = [
 SITE = 100_000_000  # nodes
 
 
-def run(page, counts, size):
-    runs = {}
-    for count in counts:
-        crowded = count > pages.cores()
-        environment = LOCAL | {"OMPI_MCA_mpi_yield_when_idle": str(int(crowded))}
-        launcher = ["mpiexec", "-n", str(count)]
-        runs[count] = found = measure("runs:on_ranks", size, launcher=launcher, environment=environment)
+def run(page, counts, size, repeats):
+    """The fastest run on each number of ranks, with all its `times`. Those that have a core each take turns."""
+    rounds, runs = {count: [] for count in counts}, {}
+    for turn in range(repeats):
+        for count in counts:
+            crowded = count > pages.cores()
+            if turn == 0 or not crowded:
+                environment = LOCAL | {"OMPI_MCA_mpi_yield_when_idle": str(int(crowded))}
+                launcher = ["mpiexec", "-n", str(count)]
+                rounds[count].append(measure("runs:on_ranks", size, launcher=launcher, environment=environment))
+                print(f"  {count} ranks, {rounds[count][-1]['seconds']:.3g} s", flush=True)
+    for count, every in rounds.items():
+        crowded, found = count > pages.cores(), min(every, key=lambda each: each["seconds"])
+        runs[count] = found | {"times": [each["seconds"] for each in every]}
         row = [count, f"{found['nodes']:,}", found["steps"], f"{found['seconds']:.3g}" + " (sharing cores)" * crowded]
         row += [found["linear_iterations"], f"{found['peak'] / 1e6:.0f}", f"{found['idle'] / 1e6:.0f}"]
         page.put("ranks", HEADER, [*row, f"{100 * found['ghosts']:.1f} %"], order=lambda row: int(row[0]))
@@ -49,7 +57,8 @@ def judge(page, runs):
     ordered = [runs[count] for count in sorted(runs)]
     if 2 in runs:
         speed = runs[1]["seconds"] / runs[2]["seconds"]
-        report(page, "speed of two ranks over one", speed, "both with PETSc", least=1.5, block="verdicts")
+        source = f"PETSc {version('petsc4py')}; {spread(runs[1]['times'], runs[2]['times'])}"
+        report(page, "speed of two ranks over one", speed, source, least=1.5, block="verdicts")
     source = f"{', '.join(map(str, sorted(runs)))} ranks"
     growth = max(each["linear_iterations"] for each in ordered[1:]) / runs[1]["linear_iterations"]
     report(page, "most linear iterations over one rank's", growth, source, most=1.5, block="verdicts")
@@ -88,12 +97,14 @@ def main():
     parser = pages.arguments(__doc__)
     parser.add_argument("--ranks", nargs="+", type=pages.positive, help="default: 1 2 4 8")
     parser.add_argument("--size", type=pages.positive, help="cells along each edge of the box; default: 55")
+    parser.add_argument("--repeats", type=pages.positive, help="of the runs that have a core for each rank; default: 7")
     options, page = pages.parse(parser, "parallel.md")
     if not shutil.which("mpiexec"):
         parser.error("mpiexec is not installed: see docs/parallel.md")
     page.describe_machine()
     counts = options.ranks or ([1, 2] if options.small else [1, 2, 4, 8])
-    judge(page, run(page, counts, options.size or (12 if options.small else 55)))
+    size, repeats = (12, 1) if options.small else (55, 7)
+    judge(page, run(page, counts, options.size or size, options.repeats or repeats))
     if text := estimate(page.rows("ranks")):
         print(text)
         page.write("estimate", text)

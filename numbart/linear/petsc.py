@@ -61,7 +61,7 @@ class PetscSolver(IterativeSolver):
         if rung.name in (AIR.name, INCOMPLETE.name, DIRECT.name):
             diagonal *= system.weights[:, None]
             scale = 1 / np.where(np.abs(diagonal) > 1e-300, diagonal, 1.0)
-        options = options_for(self._petsc, rung.name, self._kinds, self._ranks.size)
+        options = options_for(self._petsc, rung.name, self._kinds, self._ranks.size, self._part.points.shape[1])
         try:
             with defaults(self._petsc, options):
                 if fresh:

@@ -1,17 +1,35 @@
-"""The blocks of a system as one distributed PETSc matrix. Each rank's rows are its nodes, field after field."""
+"""The blocks of a system as one distributed PETSc matrix. Each rank's rows are its nodes, field after field.
+
+PETSc keeps a rank's rows in two parts: the columns that it owns, and those of other ranks. Both use our arrays as
+they are, since handing PETSc the values row by row takes as long as assembling them.
+"""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from numbart.linear.solver import Blocks
+from numbart.runtime.intrinsics import keep_rolled, raw
 from numbart.runtime.jit import kernel
 
 if TYPE_CHECKING:
     from numbart.assembly.pattern import Pattern
     from numbart.mesh.part import Part
+
+OWN, FOREIGN = range(2)
+
+
+class _Block(NamedTuple):
+    """The rows of a block, in local nodes. In each, the owned ones come first."""
+
+    indptr: np.ndarray
+    indices: np.ndarray
+    middles: np.ndarray  # by row: where its ghosts start
+    starts: np.ndarray  # by row: where its owned entries go in the first part
+    foreign: np.ndarray  # its entries at ghosts,
+    places: np.ndarray  # and where those go in the second part
 
 
 class PetscMatrix:
@@ -19,64 +37,74 @@ class PetscMatrix:
 
     def __init__(self, petsc: Any, comm: Any, pattern: Pattern, part: Part, fields: int, blocks: Blocks) -> None:
         """Make room for blocks with these keys and lengths."""
-        self._pattern, self._part = pattern, part
-        self._lengths = {key: len(block) for key, block in blocks.items()}
-        owned, ranks = part.owned, part.ranks
+        self._part, owned, ranks = part, part.owned, part.ranks
         sizes = ranks.everyone(fields * owned)
         self.first_row = sum(sizes[: ranks.rank])
         numbers = self._with_ghosts(self.first_row + np.arange(fields * owned, dtype=float).reshape(fields, owned))
-        numbers = numbers.astype(petsc.IntType)
 
-        self._indices = np.concatenate([numbers[g][self._columns((f, g))] for f, g in self._lengths])
-        self._order: np.ndarray | slice = slice(None)
-        self._indptr = pattern.indptr.astype(petsc.IntType)
-        if fields > 1:
-            rows = np.concatenate([f * owned + self._rows((f, g)) for f, g in self._lengths])
-            self._order = np.argsort(rows, kind="stable")
-            self._indices = self._indices[self._order]
-            self._indptr = np.searchsorted(rows[self._order], np.arange(fields * owned + 1)).astype(petsc.IntType)
-        size = (fields * owned, sum(sizes))
-        self.mat = petsc.Mat().createAIJ((size, size), csr=(self._indptr, self._indices), comm=comm)
+        self._blocks: dict[tuple[int, int], _Block] = {}
+        counts, rows, columns = np.zeros((fields, owned), np.int64), [], []
+        for f, g in sorted(blocks):
+            nodes = np.arange(owned + 1, dtype=np.int32)
+            indptr, indices = (nodes, nodes[:-1]) if len(blocks[f, g]) == owned else (pattern.indptr, pattern.indices)
+            foreign = np.flatnonzero(indices >= owned)
+            row = np.searchsorted(indptr, foreign, side="right") - 1
+            middles = indptr[1:] - np.bincount(row, minlength=owned)
+            self._blocks[f, g] = _Block(indptr, indices, middles, counts[f].copy(), foreign, np.empty_like(foreign))
+            counts[f] += middles - indptr[:-1]
+            rows.append(f * owned + row)
+            columns.append(numbers[g][indices[foreign]])
+
+        row, column = np.concatenate(rows), np.concatenate(columns)
+        order = np.lexsort((column, row))
+        places = np.argsort(order)
+        own_indptr = np.concatenate([[0], np.cumsum(counts)]).astype(petsc.IntType)
+        own_indices = np.empty(own_indptr[-1], petsc.IntType)
+        for (f, g), block in self._blocks.items():
+            block.starts[:] += own_indptr[f * owned : (f + 1) * owned]
+            block.places[:], places = places[: len(block.places)], places[len(block.places) :]
+            _copy_owned(block, block.indices, 1, g * owned, own_indices)
+        foreign_indptr = np.searchsorted(row[order], np.arange(fields * owned + 1)).astype(petsc.IntType)
+        self._parts = (
+            (own_indptr, own_indices, np.zeros(len(own_indices))),
+            (foreign_indptr, column[order].astype(petsc.IntType), np.zeros(len(order))),
+        )
+        size, arrays = (fields * owned, sum(sizes)), self._parts if ranks.size > 1 else self._parts[OWN]
+        self.mat = petsc.Mat().createAIJWithArrays((size, size), arrays, comm=comm)
         self.mat.setOption(petsc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
-        self._values = np.zeros(0)
 
     def holds(self, blocks: Blocks) -> bool:
         """Whether there is room for these blocks."""
-        return not self._part.ranks.max(any(self._lengths.get(key) != len(block) for key, block in blocks.items()))
+        lengths = {key: len(block.indices) for key, block in self._blocks.items()}
+        return not self._part.ranks.max(any(lengths.get(key) != len(block) for key, block in blocks.items()))
 
     def load(self, blocks: Blocks, weights: np.ndarray, scale: np.ndarray | None) -> None:
         """Set the values: rows times their field's weight, and columns times `scale`, shaped like a solution."""
         factors = None if scale is None else self._with_ghosts(scale)
-        pieces = []
-        for (f, g), length in self._lengths.items():
-            values = blocks[f, g] if (f, g) in blocks else np.zeros(length)
+        for (f, g), block in self._blocks.items():
+            values = blocks[f, g] if (f, g) in blocks else np.zeros(len(block.indices))
             if factors is not None:
-                values = values * factors[g][self._columns((f, g))]
-            pieces.append(values if weights[f] == 1 else values * weights[f])
-        self._values = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)[self._order]
-        self.mat.setValuesCSR(self._indptr, self._indices, self._values)
-        self.mat.assemble()
+                values = values * factors[g][block.indices]
+            _copy_owned(block, values, weights[f], 0.0, self._parts[OWN][2])
+            self._parts[FOREIGN][2][block.places] = weights[f] * values[block.foreign]
+        self.mat.assemble()  # so that PETSc drops whatever it derived from the old values
 
     def lone_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows that hold nothing but their diagonal, and its values."""
-        diagonal = np.zeros(len(self._indptr) - 1)
-        _lone_diagonals(self._indptr, self._indices, self._values, self.first_row, diagonal)
+        own, (indptr, _, values) = self._parts
+        diagonal = np.zeros(len(indptr) - 1)
+        _lone_diagonals(*own, diagonal)
+        diagonal[np.searchsorted(indptr, np.flatnonzero(values), side="right") - 1] = 0
         rows = np.flatnonzero(diagonal)
         return rows, diagonal[rows]
 
     def terms(self, blocks: Blocks, x: np.ndarray) -> np.ndarray:
         """|A| |x|, shaped like x."""
         sizes, result = np.abs(self._with_ghosts(x)), np.zeros(x.shape)
-        for (f, g), block in blocks.items():
-            result[f] += np.bincount(self._rows((f, g)), np.abs(block) * sizes[g][self._columns((f, g))], x.shape[1])
+        for (f, g), values in blocks.items():
+            block = self._blocks[f, g]
+            result[f] += np.add.reduceat(np.abs(values) * sizes[g][block.indices], block.indptr[:-1])
         return result
-
-    def _rows(self, key: tuple[int, int]) -> np.ndarray:
-        nodes = np.arange(self._part.owned, dtype=np.int32)
-        return nodes if self._lengths[key] == len(nodes) else np.repeat(nodes, np.diff(self._pattern.indptr))
-
-    def _columns(self, key: tuple[int, int]) -> np.ndarray:
-        return self._rows(key) if self._lengths[key] == self._part.owned else self._pattern.indices
 
     def _with_ghosts(self, values: np.ndarray) -> np.ndarray:
         result = np.zeros((len(values), len(self._part.points)))
@@ -87,12 +115,20 @@ class PetscMatrix:
 
 
 @kernel
-def _lone_diagonals(
-    indptr: np.ndarray, indices: np.ndarray, values: np.ndarray, first_row: int, out: np.ndarray
-) -> None:
+def _copy_owned(block: _Block, values: np.ndarray, factor: float, shift: float, out: np.ndarray) -> None:
+    source, target = raw(values), raw(out)
+    for row in range(len(block.middles)):
+        offset = block.starts[row] - block.indptr[row]
+        for k in range(block.indptr[row], block.middles[row]):
+            keep_rolled()
+            target[k + offset] = factor * source[k] + shift
+
+
+@kernel
+def _lone_diagonals(indptr: np.ndarray, indices: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
     for row in range(len(out)):
         for k in range(indptr[row], indptr[row + 1]):
-            if indices[k] == first_row + row:
+            if indices[k] == row:
                 out[row] = values[k]
             elif values[k] != 0:
                 out[row] = 0.0

@@ -6,6 +6,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
+from numbart.errors import InputError
 from numbart.runtime.mpi import require
 
 _ZERO_PIVOT = "1e-300"  # PETSc's own limit is 2e-14, in whatever units the matrix has
@@ -42,13 +45,15 @@ def start_petsc(comm: Any) -> Any:
     """The `PETSc` module, started on `comm` unless it runs already: other ranks of the job may never come here."""
     petsc4py = require("petsc4py")
     petsc = require("petsc4py.lib").ImportPETSc()
+    if petsc.ScalarType is not np.float64:
+        raise InputError(f"this PETSc computes in {petsc.ScalarType.__name__}. Install its real, double-precision build")
     if not petsc.Sys.isInitialized():
         # PETSc's signal handlers would abort where a run should stop at a checkpoint.
         petsc4py.init(["numbart", "-no_signal_handler"], comm=comm.Dup())
     return petsc
 
 
-def options_for(petsc: Any, rung: str, kinds: Sequence[str], ranks: int) -> dict[str, str]:
+def options_for(petsc: Any, rung: str, kinds: Sequence[str], ranks: int, dimension: int) -> dict[str, str]:
     """The options for a rung of the ladder, with a field split if there are several fields."""
     options = {"ksp_type": "fgmres", "ksp_gmres_restart": "20"}
     if rung == "direct":
@@ -58,15 +63,15 @@ def options_for(petsc: Any, rung: str, kinds: Sequence[str], ranks: int) -> dict
         kind, prefix = ("lu", "") if ranks == 1 else ("redundant", "redundant_")
         return options | {"pc_type": kind, f"{prefix}pc_factor_zeropivot": _ZERO_PIVOT}
     if len(kinds) == 1:
-        return options | _one_field(petsc, rung, kinds[0])
+        return options | _one_field(petsc, rung, kinds[0], dimension)
     options |= {"pc_type": "fieldsplit", "pc_fieldsplit_type": "multiplicative"}
     for field, kind in enumerate(kinds):
-        split = {"ksp_type": "preonly"} | _one_field(petsc, rung, kind)
+        split = {"ksp_type": "preonly"} | _one_field(petsc, rung, kind, dimension)
         options |= {f"fieldsplit_{field}_{name}": value for name, value in split.items()}
     return options
 
 
-def _one_field(petsc: Any, rung: str, kind: str) -> dict[str, str]:
+def _one_field(petsc: Any, rung: str, kind: str, dimension: int) -> dict[str, str]:
     hypre = petsc.Sys.hasExternalPackage("hypre")
     if rung == "sweeps" and kind == "transport":
         return _ILU
@@ -74,7 +79,10 @@ def _one_field(petsc: Any, rung: str, kind: str) -> dict[str, str]:
         return _OVERLAPPING_ILU
     if rung == "air":
         return _AIR if hypre else _GAMG | {"pc_gamg_agg_nsmooths": "0"}
-    return _BOOMERAMG if hypre else _GAMG
+    if not hypre:
+        return _GAMG
+    # In 3D, a first level that is coarsened twice over makes set-up three times cheaper, for a few more iterations.
+    return _BOOMERAMG | {"pc_hypre_boomeramg_agg_nl": str(int(dimension == 3))}
 
 
 @contextmanager

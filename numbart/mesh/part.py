@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import reprlib
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -129,8 +129,8 @@ def _arrange(
         mine = owners == ranks.rank
         touching = mine[facet_nodes(cells, cell, opposite)].any(axis=1)
         cell, opposite = cell[touching], opposite[touching]
-        cell_ids = np.flatnonzero(mine[cells].any(axis=1))
-        cells = cells[cell_ids]
+        cell_ids = np.flatnonzero(reduce(np.logical_or, (mine.take(corner) for corner in cells.T)))
+        cells = cells.take(cell_ids, axis=0)
         owned_cells = mine[cells[:, 0]]
         ghost = np.zeros(len(points), bool)
         ghost[cells] = True

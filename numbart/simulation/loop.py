@@ -172,7 +172,7 @@ class Simulation:
             "clock": self._clock.save(),
             "last_step": self.last_step,
         }
-        flux = flux if domain.ranks.size == 1 else flux[self.part.owned_cells]
+        flux = flux if domain.ranks.size == 1 else flux.compress(self.part.owned_cells, axis=0)
         return Snapshot(state.time, *self.fields(), flux, restart_arrays(self.equations, state), scalars)
 
     def _restore(self, saved: Snapshot) -> None:

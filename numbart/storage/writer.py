@@ -97,7 +97,7 @@ class FolderRecord:
             self._open(np.empty((0, self._labels.row_width)), [])
 
         on_first_rank(self._ranks, clear)
-        corners = self._cells.collect(part.cells[part.owned_cells], self._ranks, part.node_ids)
+        corners = self._cells.collect(part.cells.compress(part.owned_cells, axis=0), self._ranks, part.node_ids)
         datasets = {
             "points": self._vectors(self._nodes, part.points[: part.owned]),
             "cells": Dataset((self._cells.count, part.cells.shape[1]), "<i8", corners),
