@@ -1,5 +1,6 @@
 """The main kernels, each alone on one thread, on the trench's matrix after a step."""
 
+import ctypes
 from time import perf_counter
 from timeit import repeat
 
@@ -14,6 +15,7 @@ from numbart.linear.krylov import Operator, subtract_product
 from numbart.linear.preconditioners import Classical
 from numbart.linear.sparse import Sparse
 from numbart.linear.team import Team
+from numbart.runtime.lanes import LANES
 from numbart.runtime.ranks import Ranks
 from numbart.simulation.loop import Simulation
 
@@ -49,16 +51,32 @@ class Kernels:
     def cycle(self):
         self.multigrid.apply(self.rhs, self.out)
 
+    def cycle_traffic(self):
+        """The smoothers' entries are read on the way down and up, and the interpolation's too."""
+        total = 0
+        for level in self.multigrid.hierarchy._levels[:-1]:
+            slices = level["places"] // LANES
+            cuts = integers_at(level["cuts"], 3 * slices).reshape(-1, 3)[1:]
+            columns = int((cuts[:, 2] - cuts[:, 0]).sum() + integers_at(level["up_indptr"], slices + 1)[-1])
+            # By node: 2 passes over its number, 8 doubles read or written, and its gain.
+            total += 2 * 8 * LANES * columns + 76 * int(level["size"])
+        return total
+
     def traffic(self):
         """The least bytes that a call moves: each array that it uses once, or twice if it is read and written."""
         elements, pattern, vector = self.domain.elements, self.domain.pattern, self.x.nbytes
         by_cell = sum(getattr(elements, name).nbytes for name in ("nodes", "slots", "weights", "central"))
         return {
-            # Reads 7 doubles and 2 integers of a node's state, and writes 3 laws, 3 slopes and 5 terms of its balance.
-            "soil_laws": 19 * vector,
+            # Reads 5 doubles of a node's state, and writes p, 3 laws, 3 slopes and 5 terms of its balance.
+            "soil_laws": 17 * vector,
             "assembly": by_cell + self.values.nbytes + pattern.diagonal.nbytes + 7 * vector,
             "product": self.values.nbytes + pattern.indices.nbytes + pattern.indptr.nbytes + 3 * vector,
+            "cycle": self.cycle_traffic(),
         }
+
+
+def integers_at(address, count):
+    return np.frombuffer((ctypes.c_int32 * int(count)).from_address(int(address)), np.int32)
 
 
 @numba.njit

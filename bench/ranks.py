@@ -30,20 +30,29 @@ HEADER = [
 SITE = 100_000_000  # nodes
 
 
-def run(page, counts, size, repeats):
-    """The fastest run on each number of ranks, with all its `times`. Those that have a core each take turns."""
-    rounds, runs = {count: [] for count in counts}, {}
+def launch(count, size, steps, apart=False):
+    environment = LOCAL | {"OMPI_MCA_mpi_yield_when_idle": str(int(count > pages.cores()))}
+    launcher = ["mpiexec", "-n", str(count)]
+    found = measure("runs:on_ranks", size, steps, apart, launcher=launcher, environment=environment)
+    print(f"  {count} ranks{', apart' * apart}: {found['seconds']:.3g} s", flush=True)
+    return found
+
+
+def run(page, counts, size, steps, repeats):
+    """The fastest run on each number of ranks, with all its `times`. Those that have a core each take turns.
+
+    Two ranks also run `apart`, each with a whole problem: that shows how much the machine's cores slow each other.
+    """
+    rounds, apart, runs = {count: [] for count in counts}, [], {}
     for turn in range(repeats):
         for count in counts:
-            crowded = count > pages.cores()
-            if turn == 0 or not crowded:
-                environment = LOCAL | {"OMPI_MCA_mpi_yield_when_idle": str(int(crowded))}
-                launcher = ["mpiexec", "-n", str(count)]
-                rounds[count].append(measure("runs:on_ranks", size, launcher=launcher, environment=environment))
-                print(f"  {count} ranks, {rounds[count][-1]['seconds']:.3g} s", flush=True)
+            if turn == 0 or count <= pages.cores():
+                rounds[count].append(launch(count, size, steps))
+        if {1, 2} <= rounds.keys():
+            apart.append(launch(2, size, steps, apart=True)["seconds"])
     for count, every in rounds.items():
         crowded, found = count > pages.cores(), min(every, key=lambda each: each["seconds"])
-        runs[count] = found | {"times": [each["seconds"] for each in every]}
+        runs[count] = found | {"times": [each["seconds"] for each in every], "apart": apart}
         row = [count, f"{found['nodes']:,}", found["steps"], f"{found['seconds']:.3g}" + " (sharing cores)" * crowded]
         row += [found["linear_iterations"], f"{found['peak'] / 1e6:.0f}", f"{found['idle'] / 1e6:.0f}"]
         page.put("ranks", HEADER, [*row, f"{100 * found['ghosts']:.1f} %"], order=lambda row: int(row[0]))
@@ -58,6 +67,8 @@ def judge(page, runs):
     if 2 in runs:
         speed = runs[1]["seconds"] / runs[2]["seconds"]
         source = f"PETSc {version('petsc4py')}; {spread(runs[1]['times'], runs[2]['times'])}"
+        ceiling = 2 * runs[1]["seconds"] / min(runs[2]["apart"])
+        source += f"; two separate runs at once do {ceiling:.3g} times the work of one"
         report(page, "speed of two ranks over one", speed, source, least=1.5, block="verdicts")
     source = f"{', '.join(map(str, sorted(runs)))} ranks"
     growth = max(each["linear_iterations"] for each in ordered[1:]) / runs[1]["linear_iterations"]
@@ -98,13 +109,14 @@ def main():
     parser.add_argument("--ranks", nargs="+", type=pages.positive, help="default: 1 2 4 8")
     parser.add_argument("--size", type=pages.positive, help="cells along each edge of the box; default: 55")
     parser.add_argument("--repeats", type=pages.positive, help="of the runs that have a core for each rank; default: 7")
+    parser.add_argument("--steps", type=pages.positive, help="default: 9")
     options, page = pages.parse(parser, "parallel.md")
     if not shutil.which("mpiexec"):
         parser.error("mpiexec is not installed: see docs/parallel.md")
     page.describe_machine()
     counts = options.ranks or ([1, 2] if options.small else [1, 2, 4, 8])
-    size, repeats = (12, 1) if options.small else (55, 7)
-    judge(page, run(page, counts, options.size or size, options.repeats or repeats))
+    size, steps, repeats = (12, 3, 1) if options.small else (55, 9, 7)
+    judge(page, run(page, counts, options.size or size, options.steps or steps, options.repeats or repeats))
     if text := estimate(page.rows("ranks")):
         print(text)
         page.write("estimate", text)

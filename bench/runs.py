@@ -19,8 +19,8 @@ from numbart.simulation.loop import Simulation
 from numbart.storage.labels import Labels
 from numbart.storage.writer import FolderRecord
 
-# The least sizes that take the same paths as large ones: multigrid in 2D and 3D.
-WARM_UP = {"column": 5, "weather": 5, "box": 7, "pond": 32}
+# The least sizes that take the same paths as large ones: multigrid, and soil laws in blocks.
+WARM_UP = {"column": 5, "weather": 5, "box": 14, "pond": 45}
 PROBES = {"trench": problems.TRENCH_PROBES, "column": problems.COLUMN_PROBES}
 
 
@@ -88,20 +88,24 @@ def checkpoints(size):
     return figures | {"seconds": float(np.mean(times[2:])), "interval": interval, "nodes": nodes}
 
 
-def on_ranks(size):
-    """The box on every rank that the launcher started. It writes a folder, or each rank would get whole fields."""
-    comm = world()
+def on_ranks(size, steps, apart=False):
+    """The box, shared by the ranks that the launcher started or, if `apart`, whole on each of them.
+
+    It writes a folder, or each rank would get whole fields.
+    """
+    everyone = world()
+    comm = everyone.Split(everyone.rank) if apart else everyone
     with watching_compiler() as figures, tempfile.TemporaryDirectory() as own:
         folder = comm.bcast(own)
         numbart.solve(cases.box(WARM_UP["box"]), Path(folder, "small"), comm)
         idle = peak_bytes()
-        comm.Barrier()
+        everyone.Barrier()
         start = perf_counter()
-        problem = cases.box(size)
+        problem = cases.box(size, steps)
         summary = dict(numbart.solve(problem, Path(folder, "large"), comm).summary)
         seconds, peak = perf_counter() - start, peak_bytes()
         part = partition(problem.mesh, ranks_for(comm))
         mine = {"seconds": seconds, "peak": peak, "idle": idle, "ghosts": 1 - part.owned / len(part.points)}
-        every = comm.allgather(mine | figures)
+        every = everyone.allgather(mine | figures)
     worst = {key: max(each[key] for each in every) for key in every[0]}
-    return summary | worst | {"nodes": problem.mesh.node_count} if comm.rank == 0 else None
+    return summary | worst | {"nodes": problem.mesh.node_count} if everyone.rank == 0 else None

@@ -21,7 +21,12 @@ boundary = [{on = "top", flux = 1}, {on = "bottom", type = "free-drainage"}]
 time = {end = 1}
 """
 COUPLED = "import numbart; from bench.cases import recharge; numbart.solve(recharge(40, steps=1))"
-KERNELS = {"soil_laws": "soil laws", "assembly": "assembly of the flow", "product": "matrix product"}
+KERNELS = {
+    "soil_laws": "soil laws",
+    "assembly": "assembly of the flow",
+    "product": "matrix product",
+    "cycle": "multigrid cycle",
+}
 
 
 def alternately(repeats, *calls):

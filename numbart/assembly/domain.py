@@ -59,7 +59,8 @@ class Domain:
 
     def per_pair(self, field: str) -> np.ndarray:
         """A field of the soil records."""
-        return self.soils[field][self.pairs.soil]
+        values = self.soils[field]
+        return values.take(self.pairs.soil) if len(values) > 1 else np.full(len(self.pairs.soil), values[0])
 
     def _elements(self, slots: np.ndarray, ranges: np.ndarray) -> Elements:
         part, layout = self.part, self.layout

@@ -65,6 +65,8 @@ class Layout:
 
     def spread(self, name: str, values: np.ndarray) -> dict[str, np.ndarray]:
         """A value per pair as nodal arrays, one for each node's first soil, second soil and so on."""
+        if self.layers == 1:
+            return {f"{name}_0": values}
         table = np.zeros((self.layers, len(self.part.points)))
         table[self._layer, self.pairs.node] = values
         return {f"{name}_{layer}": row for layer, row in enumerate(table)}

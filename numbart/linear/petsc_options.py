@@ -46,7 +46,9 @@ def start_petsc(comm: Any) -> Any:
     petsc4py = require("petsc4py")
     petsc = require("petsc4py.lib").ImportPETSc()
     if petsc.ScalarType is not np.float64:
-        raise InputError(f"this PETSc computes in {petsc.ScalarType.__name__}. Install its real, double-precision build")
+        raise InputError(
+            f"this PETSc computes in {petsc.ScalarType.__name__}. Install its real, double-precision build"
+        )
     if not petsc.Sys.isInitialized():
         # PETSc's signal handlers would abort where a run should stop at a checkpoint.
         petsc4py.init(["numbart", "-no_signal_handler"], comm=comm.Dup())

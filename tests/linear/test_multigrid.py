@@ -4,6 +4,7 @@ import numba
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.sparse.linalg import spsolve_triangular
 
 from numbart.linear import air, classical, preconditioners
 from numbart.linear.hierarchy import Hierarchy
@@ -81,6 +82,46 @@ def test_iterations_do_not_grow_with_the_mesh(small, large, options, builds):
     assert 1 < few <= 12
     assert many <= few + 3
     assert builds == ["classical"] * 2
+
+
+@pytest.mark.parametrize("links", [0, 1, 12], ids=["diagonal", "chain", "random"])
+def test_a_sweep_in_slices_is_gauss_seidel_in_the_order_of_the_nodes(links):
+    size, rng = 1003, np.random.default_rng(0)
+    graph = sparse.random_array((size, size), density=links / size / 2, random_state=rng)
+    graph = sparse.eye_array(size, k=1) if links == 1 else graph
+    matrix = sparse.csr_array(graph + graph.T + sparse.eye_array(size))
+    matrix.data = -rng.uniform(1, 2, matrix.nnz)
+    matrix.setdiag(-matrix.sum(axis=1))
+    diagonal = np.flatnonzero(matrix.data > 0).astype(np.int32)
+    rhs, found = rng.normal(size=(2, size))
+    Hierarchy(plain(matrix), diagonal, None, Team(Threads())).apply(rhs, found)
+    forward = spsolve_triangular(sparse.tril(matrix, format="csr"), rhs)
+    backward = spsolve_triangular(sparse.triu(matrix, format="csr"), rhs - matrix @ forward, lower=False)
+    assert found == pytest.approx(forward + backward, abs=1e-6)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_refreshed_hierarchy_follows_a_zone_that_stops_storing_water(threads):
+    domain = Domain(200, 200)
+    pattern, conductivity = domain.pattern, 1 + 4 * domain.z**2
+    before = domain.system(domain.diffusion(), 300)
+    after = domain.system(domain.diffusion(conductivity), 300 * (domain.z < 0.3))
+    matrix = sparse.csr_array((after, pattern.indices, pattern.indptr))
+
+    def error_left(built_for, refresh):
+        team = Team(Threads(threads))
+        hierarchy = Hierarchy(plain(matrix)._replace(values=built_for), pattern.diagonal, classical.coarsen, team)
+        hierarchy.update(plain(matrix))
+        if refresh:
+            hierarchy.refresh(plain(matrix))
+        error, change = np.ones((2, domain.size))
+        for _ in range(4):
+            hierarchy.apply(matrix @ error, change)
+            error -= change
+        return np.abs(error).max()
+
+    assert error_left(before, refresh=False) > 0.5
+    assert error_left(before, refresh=True) < 0.01
 
 
 def test_hierarchy_is_kept_while_the_matrix_drifts_and_fixed_nodes_change(square, builds):
