@@ -55,7 +55,7 @@ def world() -> Any:
     if (place := launched()) and place[1] != comm.size:
         raise InputError(
             f"the launcher started {place[1]} processes, but MPI sees {comm.size}. "
-            "Use the launcher of the MPI library that mpi4py was built with"
+            "Use the launcher of the MPI library that mpi4py was built with, or give srun its plugin, as in --mpi=pmi2"
         )
     return comm
 
