@@ -15,7 +15,7 @@ import numpy as np
 from numbart.linear.accuracy import acceptable
 from numbart.linear.progress import Outcome, still_needed
 from numbart.linear.team import Team, meet
-from numbart.runtime.intrinsics import add_freely, keep_rolled, pointer, raw
+from numbart.runtime.intrinsics import add_freely, keep_rolled, pointer, prefetch, raw
 from numbart.runtime.jit import inline, kernel, subroutine
 from numbart.runtime.threads import share
 
@@ -246,6 +246,8 @@ def _multiply(
             else:
                 total = size = 0.0
                 k, stop = np.int64(starts[i]), starts[i + 1]
+                prefetch(values, k + 256)
+                prefetch(columns, k + 512)
                 while k + 1 < stop:
                     a, b = values[k] * vector[columns[k]], values[k + 1] * vector[columns[k + 1]]
                     total, size = total + (a + b), size + (abs(a) + abs(b))
