@@ -10,15 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from numbart.linear.level import span_of
+from numbart.linear.level import AHEAD, span_of
 from numbart.linear.slices import FINE, FIRST, HIGH, LAST, LOW
 from numbart.linear.team import meet
 from numbart.runtime.intrinsics import keep_rolled, pointer, prefetch, raw
 from numbart.runtime.jit import inline, kernel, subroutine
 from numbart.runtime.lanes import LANES, add_at, gather, load, scatter, store, where
 from numbart.runtime.threads import share
-
-AHEAD = 512  # entries; the processor does not foresee a sweep that reads each slice in part, or against its direction
 
 
 @kernel

@@ -26,8 +26,7 @@ DENSE_SIZE = 60  # a level this small is inverted
 MOST_LEVELS = 30
 ROWS_PER_THREAD = 1000  # in the cycle, where threads are already awake
 TAIL = 0.1  # the levels that `refresh` rebuilds have at most this share of the nodes
-LOWEST_SUM = -0.1  # of a row's diagonal; `refresh` takes no row's sum further below 0 than this
-UNCHANGED = 0.01  # a relative change of the diagonal that is not worth loading, where coarse levels are as stale
+LOWEST_SUM = -0.02  # of a row's diagonal; `refresh` takes no row's sum further below 0 than this
 
 
 class Hierarchy:
@@ -43,8 +42,7 @@ class Hierarchy:
 
     def update(self, matrix: Sparse) -> None:
         """Smooth with this matrix, on the same pattern, from now on. The coarse levels stay."""
-        unchanged = UNCHANGED if len(self.sizes) > 1 else -1.0
-        self._team.threads.run(load_smoother, self._levels, 0, matrix.values, unchanged, self._scratch)
+        self._team.threads.run(load_smoother, self._levels, 0, matrix.values, self._scratch)
 
     def refresh(self, matrix: Sparse) -> None:
         """Rebuild the smallest levels for the matrix of the last `update`, at about the cost of a cycle.
@@ -118,12 +116,12 @@ class Hierarchy:
         self._point(depth, spans=slices.spans, nodes=slices.nodes, bounds=bounds, targets=targets, shared=shared)
         self._point(depth, cuts=np.empty(3 * len(shared), np.int32), needed=np.zeros_like(shared))
         self._point(depth, kept=np.empty(bounds[-1], np.int32), values=np.empty(len(targets), np.float32))
-        self._point(depth, inverse=np.zeros(places), gain=np.empty(places, np.float32), scaled=np.empty(places))
+        self._point(depth, inverse=np.empty(places), gain=np.empty(places, np.float32), scaled=np.empty(places))
         self._point(depth, x=np.zeros(places if level["parts"] == 1 else 2 * places))
         lasting = len(self._arrays[depth])
         self._point(depth, sources=sources, centres=diagonal.take(slices.nodes), original=np.zeros(places))
         scratch = np.empty((self._team.count, LANES * (int(np.diff(bounds[::2]).max()) + 2)))
-        threads.run(load_smoother, self._table, depth, matrix.values, -1.0, scratch)
+        threads.run(load_smoother, self._table, depth, matrix.values, scratch)
         if depth:
             del self._arrays[depth][lasting:]
         else:

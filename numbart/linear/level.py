@@ -8,10 +8,11 @@ import numpy as np
 
 from numbart.linear.slices import FINE, FIRST, LAST, rounded
 from numbart.linear.sparse import NEGLIGIBLE
-from numbart.runtime.intrinsics import keep_rolled, pointer, raw
+from numbart.runtime.intrinsics import keep_rolled, pointer, prefetch, raw
 from numbart.runtime.jit import inline, kernel
 from numbart.runtime.lanes import LANES, add_at, any_of, gather, load, store, where
 
+AHEAD = 512  # entries to prefetch; the processor does not foresee a sweep that skips, or that goes backward
 LARGEST_GAIN = 4.0  # a diagonal that fell further has more likely lost its storage than its conductivity
 
 _FIELDS = (
@@ -57,11 +58,10 @@ def span_of(level: Any, part: int) -> Any:
 
 @kernel
 def load_smoother(
-    part: int, parts: int, levels: np.ndarray, depth: int, entries: np.ndarray, unchanged: float, scratch: np.ndarray
+    part: int, parts: int, levels: np.ndarray, depth: int, entries: np.ndarray, scratch: np.ndarray
 ) -> None:
     """Copy a matrix's entries into its level, less the columns that are negligible in every lane.
 
-    A slice stays as it is if no diagonal entry has moved by more than `unchanged`, as a share of itself.
     `scratch` has room for the widest slice, for each thread.
     """
     level, row = levels[depth], raw(scratch[part])
@@ -72,19 +72,21 @@ def load_smoother(
     inverse, original = pointer(level.inverse, np.float64), pointer(level.original, np.float64)
     for piece in range(part, level.parts, parts):
         span = span_of(level, piece)
+        end = np.int64(bounds[2 * span[FIRST]])
         for s in range(span[FIRST], span[LAST]):
             start, middle, stop = bounds[2 * s], bounds[2 * s + 1], bounds[2 * s + 2]
             centre, total = gather(raw(entries), centres, LANES * s), 0.0
-            moved = abs(centre * load(inverse, LANES * s) - 1.0)
-            if not any_of((moved > unchanged) | (moved != moved)):
-                continue
             for column in range(start, stop):
                 keep_rolled()
+                prefetch(sources, LANES * column + AHEAD)
+                prefetch(targets, LANES * column + AHEAD)
+                prefetch(raw(entries), sources[LANES * column] + AHEAD)
                 entry = where(load(targets, LANES * column) > 0.0, gather(raw(entries), sources, LANES * column), 0.0)
                 store(row, LANES * (column - start), entry)
                 total += abs(entry)
             least, diagonal = NEGLIGIBLE * min(total, abs(centre)), centre
-            cuts[3 * s] = cuts[3 * s + 1] = begin = end = np.int64(start)
+            cuts[3 * s] = cuts[3 * s + 1] = begin = end
+            needed[s] = 0
             for column in range(start, stop):
                 keep_rolled()
                 entry = load(row, LANES * (column - start))
