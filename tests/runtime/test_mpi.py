@@ -33,7 +33,7 @@ def test_a_launcher_is_noticed_and_a_batch_script_is_not_one(monkeypatch, enviro
 
 def test_without_the_extra_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "mpi4py.MPI", None)
-    with pytest.raises(InputError, match=r"numbart\[mpi\]"):
+    with pytest.raises(InputError, match=r"petsc4py.*\.\[mpi\]"):
         world()
 
 
