@@ -18,6 +18,7 @@ import numba
 from numba import types
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from numbart.runtime.cache import cache_folder, exclusive
 from numbart.runtime.lanes import lanes
@@ -100,8 +101,10 @@ class _SharedCache(FunctionCache):
     """Numba's cache, safe for processes that compile at once. Trouble with it costs time, never a run."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own would first import all that it can compile, which takes a quarter of a small run's time."""
         try:
-            return super().load_overload(signature, context)
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:  # a file cut short can raise anything while it is read
             with suppress(OSError):
                 self.flush()
