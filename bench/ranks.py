@@ -108,14 +108,14 @@ def main():
     parser = pages.arguments(__doc__)
     parser.add_argument("--ranks", nargs="+", type=pages.positive, help="default: 1 2 4 8")
     parser.add_argument("--size", type=pages.positive, help="cells along each edge of the box; default: 55")
-    parser.add_argument("--repeats", type=pages.positive, help="of the runs that have a core for each rank; default: 7")
+    parser.add_argument("--repeats", type=pages.positive, help="of the runs that have a core for each rank; default: 15")
     parser.add_argument("--steps", type=pages.positive, help="default: 9")
     options, page = pages.parse(parser, "parallel.md")
     if not shutil.which("mpiexec"):
         parser.error("mpiexec is not installed: see docs/parallel.md")
     page.describe_machine()
     counts = options.ranks or ([1, 2] if options.small else [1, 2, 4, 8])
-    size, steps, repeats = (12, 3, 1) if options.small else (55, 9, 7)
+    size, steps, repeats = (12, 3, 1) if options.small else (55, 9, 15)
     judge(page, run(page, counts, options.size or size, options.steps or steps, options.repeats or repeats))
     if text := estimate(page.rows("ranks")):
         print(text)

@@ -52,7 +52,7 @@ def peers(page, small):
 
 def scaling(page, small):
     sizes = (20, 64) if small else (40, 126, 400)
-    runs = alternately(1 if small else 2, *[("runs:whole", "trench", size) for size in sizes])
+    runs = alternately(1 if small else 4, *[("runs:whole", "trench", size) for size in sizes])
     for a, b in pairwise(runs):
         work = f"trench, from {a['nodes']:,} to {b['nodes']:,} nodes: time, scaled to 10 times the nodes"
         ratio = b["seconds"] / a["seconds"] * 10 * a["nodes"] / b["nodes"]
@@ -74,7 +74,7 @@ def coupled(page, small):
 
 def formula(page, small):
     calls = [("runs:whole", case, 20 if small else 100) for case in ("formula_trench", "trench")]
-    runs = alternately(1 if small else 3, *calls)
+    runs = alternately(1 if small else 9, *calls)
     compare(page, "trench, {:,} nodes: a formula soil over the built-in law", runs, 1.2)
 
 
@@ -104,7 +104,7 @@ def checkpoints(page, small):
 def startup(page, small):
     with tempfile.TemporaryDirectory() as folder:
         commands = tiny_run(folder), ("-c", "import numba, scipy.sparse, pyamg, h5py")
-        rounds = [[process_seconds(*command) for command in commands] for _ in range(2 if small else 6)]
+        rounds = [[process_seconds(*command) for command in commands] for _ in range(2 if small else 11)]
     run, imports = map(min, zip(*rounds[1:]))
     work = "a second run of a tiny case, whole process, over importing numba, scipy.sparse, pyamg and h5py"
     report(page, work, run / imports, f"{run:.3g} s, {imports:.3g} s", most=2)
