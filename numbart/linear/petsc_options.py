@@ -24,6 +24,9 @@ _BOOMERAMG = {
     "pc_hypre_boomeramg_relax_type_down": "SOR/Jacobi",
     "pc_hypre_boomeramg_relax_type_up": "backward-SOR/Jacobi",
 }
+# A first level that is coarsened twice over makes set-up three times cheaper, for a few more iterations. So few of its
+# nodes are coarse that sweeping them apart, with a message between, gains nothing.
+_BOOMERAMG_IN_3D = _BOOMERAMG | {"pc_hypre_boomeramg_agg_nl": "1", "pc_hypre_boomeramg_no_CF": "true"}
 _AIR = _BOOMERAMG | {
     "pc_hypre_boomeramg_coarsen_type": "Falgout",
     "pc_hypre_boomeramg_restriction_type": "1",
@@ -83,8 +86,7 @@ def _one_field(petsc: Any, rung: str, kind: str, dimension: int) -> dict[str, st
         return _AIR if hypre else _GAMG | {"pc_gamg_agg_nsmooths": "0"}
     if not hypre:
         return _GAMG
-    # In 3D, a first level that is coarsened twice over makes set-up three times cheaper, for a few more iterations.
-    return _BOOMERAMG | {"pc_hypre_boomeramg_agg_nl": str(int(dimension == 3))}
+    return _BOOMERAMG_IN_3D if dimension == 3 else _BOOMERAMG
 
 
 @contextmanager
