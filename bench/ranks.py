@@ -108,7 +108,9 @@ def main():
     parser = pages.arguments(__doc__)
     parser.add_argument("--ranks", nargs="+", type=pages.positive, help="default: 1 2 4 8")
     parser.add_argument("--size", type=pages.positive, help="cells along each edge of the box; default: 55")
-    parser.add_argument("--repeats", type=pages.positive, help="of the runs that have a core for each rank; default: 15")
+    parser.add_argument(
+        "--repeats", type=pages.positive, help="of the runs that have a core for each rank; default: 15"
+    )
     parser.add_argument("--steps", type=pages.positive, help="default: 9")
     options, page = pages.parse(parser, "parallel.md")
     if not shutil.which("mpiexec"):
