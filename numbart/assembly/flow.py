@@ -34,7 +34,7 @@ def assemble_flow(
     for cell in range(np.uint64(elements.ranges[part, 0]), np.uint64(elements.ranges[part, 1])):
         reach, wettest = low, 0.0
         for a in range(corners):
-            node = np.int64(elements.nodes[cell, a])
+            node = elements.nodes[cell, a]
             reach = max(reach, node + 1 if node < high else low)
             wettest = max(wettest, conductivity[elements.pairs[cell, a]])
         if reach > ready:  # rows are cleared just before they are needed, which spares a pass through memory
