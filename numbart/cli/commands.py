@@ -13,8 +13,9 @@ if TYPE_CHECKING:
 
 def run(arguments: Namespace, comm: Any = None) -> None:
     from numbart.runtime.mpi import ranks_for
+    from numbart.runtime.ranks import each_reading
 
-    with ranks_for(comm).together():
+    with each_reading(ranks_for(comm)):
         problem = _read(arguments)
 
     from numbart.simulation.api import solve  # only now: a mistake in the case need not wait for Numba to load

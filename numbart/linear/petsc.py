@@ -82,7 +82,8 @@ class PetscSolver(IterativeSolver):
             reason = str(error).strip().splitlines()[-1].partition("] ")[2]
             if not everyone_comes(self._meeting):  # the others are still inside PETSc, and no call can reach them
                 raise OSError(f"PETSc failed on this rank alone ({reason})") from error
-            if error.ierr in _BAD_OPTION and os.environ.get("PETSC_OPTIONS"):
+            chosen = self._ranks.broadcast(os.environ.get("PETSC_OPTIONS"))  # PETSc too reads rank 0's alone
+            if error.ierr in _BAD_OPTION and chosen:
                 raise InputError(f"PETSC_OPTIONS: PETSc refuses them ({reason}). Correct or unset them") from None
             return Outcome(False, 0, math.inf)
 

@@ -5,6 +5,7 @@ The JSON has the shape of a case. What JSON cannot hold is a dict whose empty ke
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -20,6 +21,7 @@ from numbart.values.series import Origin, Series
 from numbart.values.table import Table
 
 Arrays = Mapping[str, np.ndarray]
+Packed = tuple[Mapping[str, Any], Arrays]
 SETTINGS = ("time", "solver", "output")
 
 
@@ -81,9 +83,18 @@ def _unpacked(value: Any, arrays: Arrays, key: str) -> Any:
     return {name: _unpacked(item, arrays, f"{key}{name}.") for name, item in value.items()}
 
 
-def physics_changes(tables: Mapping[str, Any], arrays: Arrays, problem: Problem) -> list[str]:
-    """The dotted keys at which `problem` describes another run than the packed one."""
-    new, new_arrays = pack(problem)
+def fingerprint(problem: Problem) -> Packed:
+    """The packed problem with a digest for each array: small enough to send, and enough for `changes`."""
+    tables, arrays = pack(problem)
+    for name, values in arrays.items():
+        digest = hashlib.sha256(f"{values.dtype}{values.shape}".encode())
+        digest.update(np.ascontiguousarray(values).data)
+        arrays[name] = np.frombuffer(digest.digest(), np.uint8)
+    return tables, arrays
+
+
+def changes(earlier: Packed, later: Packed) -> list[str]:
+    """The dotted keys at which two packed problems differ."""
 
     def differences(old: Any, now: Any, key: str) -> Iterator[str]:
         if isinstance(old, list | tuple) and isinstance(now, list | tuple) and len(old) == len(now):
@@ -93,7 +104,7 @@ def physics_changes(tables: Mapping[str, Any], arrays: Arrays, problem: Problem)
             if old != now:
                 yield key
         elif old.get("") == "array":
-            before, after = np.asarray(arrays[old["name"]]), new_arrays[now["name"]]
+            before, after = np.asarray(earlier[1][old["name"]]), later[1][now["name"]]
             if not np.array_equal(before, after, equal_nan=after.dtype.kind == "f"):
                 yield key
         else:
@@ -104,9 +115,13 @@ def physics_changes(tables: Mapping[str, Any], arrays: Arrays, problem: Problem)
             inner = [at for name in names for at in differences(old.get(name), now.get(name), f"{key}.{name}")]
             yield from [key] if inner and "" in old else inner
 
-    physics = [key for key in new if key not in (*SETTINGS, "title")]
-    changes = [at for key in physics for at in differences(tables.get(key), new[key], key)]
-    return changes + ["time.start"] * (tables["time"].get("start", 0.0) != problem.time.start)
+    return [at for key, table in later[0].items() for at in differences(earlier[0].get(key), table, key)]
+
+
+def physics_changes(tables: Mapping[str, Any], arrays: Arrays, problem: Problem) -> list[str]:
+    """The dotted keys at which `problem` describes another run than the packed one."""
+    found = changes((tables, arrays), pack(problem))
+    return [key for key in found if key == "time.start" or key.partition(".")[0] not in (*SETTINGS, "title")]
 
 
 def with_settings(problem: Problem, settings: Mapping[str, Any]) -> Problem:

@@ -5,11 +5,14 @@ Every method is collective: all ranks call it, in the same order. `runtime.mpi` 
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+import platform
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
+
+from numbart.errors import InputError
 
 T = TypeVar("T")
 
@@ -49,3 +52,31 @@ class Ranks:
     def exchange(self, node_ids: np.ndarray, owned: int, ghost_ranks: np.ndarray) -> Exchange:
         """Plan the ghost update for local nodes with these global numbers, of which the first `owned` are ours."""
         return lambda values: None
+
+
+def on_first_rank(ranks: Ranks, action: Callable[[], T]) -> T:
+    """Do something on rank 0 alone. Every rank gets its value, or its exception."""
+    value = None
+    with ranks.together():
+        if ranks.rank == 0:
+            value = action()
+    return ranks.broadcast(value)  # type: ignore[return-value]
+
+
+@contextmanager
+def each_reading(ranks: Ranks) -> Iterator[None]:
+    """`together`, for a block in which all ranks read the same files. A mistake that rank 0 misses says who met it."""
+    with ranks.together():
+        try:
+            yield
+        except InputError as error:
+            if ranks.rank == 0:
+                raise
+            raise InputError(
+                f"{error}\nThis is what {whereabouts(ranks)} found, and rank 0 did not. "
+                "All ranks must see the same files: put them on a shared file system."
+            ) from None
+
+
+def whereabouts(ranks: Ranks) -> str:
+    return f"rank {ranks.rank} (on {platform.node()})"

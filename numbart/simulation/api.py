@@ -13,7 +13,7 @@ import numpy as np
 from numbart.errors import InputError
 from numbart.problem.problem import Problem
 from numbart.runtime.mpi import ranks_for
-from numbart.runtime.ranks import Ranks
+from numbart.runtime.ranks import Ranks, each_reading
 from numbart.simulation.blas import single_threaded_blas
 from numbart.simulation.context import RunContext
 from numbart.simulation.driver import Driver, is_output_time
@@ -44,8 +44,10 @@ def solve(
     all of whose ranks make this call. `progress` reports on standard error.
     """
     began = perf_counter()
-    _require_problem(problem, "solve")
     with RunContext(comm, output).opened() as context:
+        with context.ranks.together():
+            _require_problem(problem, "solve")
+        context.agree_on(problem)
         if output is not None:
             context.check_folder(force)
         simulation = context.set_up(problem, progress)
@@ -76,9 +78,9 @@ def run(
     """
     from numbart.readers.case import read_case
 
-    if isinstance(case, Problem):
-        raise InputError("run takes the path of a case file, or a dict. For a Problem, call solve.")
-    with ranks_for(comm).together():
+    with each_reading(ranks_for(comm)):
+        if isinstance(case, Problem):
+            raise InputError("run takes the path of a case file, or a dict. For a Problem, call solve.")
         problem = read_case(case, settings or {})
     return solve(problem, output, comm, force=force, progress=progress)
 
@@ -97,12 +99,14 @@ def resume(
     held Python functions; it too may differ in those three tables alone.
     """
     began = perf_counter()
-    if problem is not None:
-        _require_problem(problem, "resume")
     with RunContext(comm, output).opened() as context:
-        contents = context.reopen_folder()
         with context.ranks.together():
+            if problem is not None:
+                _require_problem(problem, "resume")
+        contents = context.reopen_folder()
+        with each_reading(context.ranks):
             problem = _problem_to_resume(contents, problem, settings or {})
+        context.agree_on(problem)
         if contents.summary["status"] == "finished" and contents.time >= problem.time.end:
             if progress and context.ranks.rank == 0:
                 Progress(problem).say(f"{output} is complete, at t = {contents.time:g}. To extend it, set time.end.")

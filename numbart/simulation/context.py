@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from numbart.errors import ConvergenceError, InputError
 from numbart.runtime.mpi import ranks_for, require
+from numbart.runtime.ranks import on_first_rank
 from numbart.simulation.blas import single_threaded_blas
 from numbart.simulation.driver import Driver
 from numbart.simulation.loop import Simulation
@@ -21,7 +22,7 @@ from numbart.storage.folder import Contents, read_folder
 from numbart.storage.labels import Labels
 from numbart.storage.layout import read_marker
 from numbart.storage.result import Result
-from numbart.storage.writer import FolderRecord, check_vacant, on_first_rank
+from numbart.storage.writer import FolderRecord, check_vacant
 
 if TYPE_CHECKING:
     from numbart.problem.problem import Problem
@@ -31,9 +32,10 @@ class RunContext:
     """Every method is collective."""
 
     def __init__(self, comm: Any, output: str | os.PathLike[str] | None) -> None:
-        if output is not None and not (isinstance(output, str | os.PathLike) and os.fspath(output)):
-            raise InputError(f"output: expected the path of a folder, got {output!r}.")
         self.ranks = ranks_for(comm)
+        with self.ranks.together():
+            if output is not None and not (isinstance(output, str | os.PathLike) and os.fspath(output)):
+                raise InputError(f"output: expected the path of a folder, got {output!r}.")
         self.rendezvous = Rendezvous(self.ranks)
         self._output = None if output is None else Path(output)
         self._stop = StopRequest(impatient=self.ranks.size == 1)
@@ -50,6 +52,12 @@ class RunContext:
                 with self.ranks.together():
                     require("petsc4py")  # now, and not at the first linear solve, when the folder has been replaced
             yield self
+
+    def agree_on(self, problem: Problem) -> None:
+        if self.ranks.size > 1:
+            from numbart.simulation.agreement import require_agreement
+
+            require_agreement(self.ranks, problem, writes=self._output is not None)
 
     def check_folder(self, force: bool) -> None:
         """Refuse a folder before the work of setting up."""

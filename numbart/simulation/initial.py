@@ -25,8 +25,7 @@ def initial_values(layout: Layout) -> tuple[np.ndarray | None, np.ndarray | None
     if initial.result is not None:
         from numbart.storage.folder import last_snapshot
 
-        with layout.ranks.together():
-            earlier = last_snapshot(initial.result, part)
+        earlier = last_snapshot(initial.result, part)
         head = layout.with_ghosts(earlier.head)
         saturation = _earlier_saturation(layout, earlier)
     for index, solute in enumerate(problem.solutes):

@@ -15,7 +15,7 @@ from numbart.assembly.layout import Layout
 from numbart.errors import ConvergenceError
 from numbart.mesh.part import Part, partition
 from numbart.problem.problem import Problem
-from numbart.runtime.ranks import Ranks
+from numbart.runtime.ranks import Ranks, each_reading
 from numbart.schemes.auto import Auto
 from numbart.schemes.equations import Equations
 from numbart.schemes.published import Published
@@ -48,7 +48,7 @@ class Simulation:
         self._accuracy = Accuracy(self.domain) if self._clock.adapts else None
         self._steps = self._rejected = self._earlier_linear = 0
         self._failures, self._marked, self.last_step = 0, -inf, 0.0
-        with ranks.together():
+        with each_reading(ranks):
             saved = restart(self.part) if restart else None
         self.state = restored_state(self.equations, saved) if saved else initial_state(self.equations)
         self._budget = Budget(self.equations, self.state)

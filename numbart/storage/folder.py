@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from numbart.errors import InputError
+from numbart.runtime.ranks import each_reading, on_first_rank
 from numbart.storage.blocks import AXES, Numbering
 from numbart.storage.files import Files
 from numbart.storage.hdf import DamagedError, read_header
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from numbart.mesh.part import Part
 
 _ENDINGS = ("finished", "failed", "interrupted")
+_SAME_MESH = "A run can start only from a result on the same mesh."
 
 
 def load(output: str | os.PathLike[str]) -> Result:
@@ -163,11 +165,15 @@ class _Saved:
 
 
 def last_snapshot(folder: Path, part: Part) -> Snapshot:
-    """This rank's share of the last state of an earlier run on the same mesh. It makes no collective call."""
+    """This rank's share of the last state of an earlier run on the same mesh. Collective."""
     try:
-        contents = read_folder(Path(folder))
-        _check_mesh(contents, part)
-        snapshot = contents.snapshot(part)
+        # One rank chooses the checkpoint: the run may be going on, or each machine may have a copy of the folder.
+        contents = on_first_rank(part.ranks, lambda: read_folder(Path(folder)))
+        with each_reading(part.ranks):
+            points = _points_on(contents, part)
+            snapshot = contents.snapshot(part)
+        with part.ranks.together():
+            _check_points(points, part, contents.files.folder)
     except InputError as error:
         raise InputError(f"initial.result: {error}") from None
     if contents.summary["status"] != "finished":
@@ -179,21 +185,24 @@ def last_snapshot(folder: Path, part: Part) -> Snapshot:
     return snapshot
 
 
-def _check_mesh(contents: Contents, part: Part) -> None:
+def _points_on(contents: Contents, part: Part) -> np.ndarray:
+    """Where the folder's mesh has the part's nodes."""
     mesh, folder = part.mesh, contents.files.folder
-    cure = "A run can start only from a result on the same mesh."
     with contents.files.open(MESH) as content:
         dimension, count = contents.labels.dimension, len(content["points"])
         if (dimension, count) != (mesh.dimension, mesh.node_count):
             raise InputError(
                 f"the mesh in {folder} has {count} nodes in {dimension}D, and this one {mesh.node_count} in "
-                f"{mesh.dimension}D. {cure}"
+                f"{mesh.dimension}D. {_SAME_MESH}"
             )
-        theirs = Numbering(part.node_ids, count).pick(content["points"])[:, AXES[dimension]]
-    moved = np.abs(theirs - part.points).max(axis=1, initial=0) > 1e-9 * np.ptp(mesh.bounds, axis=0).max()
+        return Numbering(part.node_ids, count).pick(content["points"])[:, AXES[dimension]]
+
+
+def _check_points(theirs: np.ndarray, part: Part, folder: Path) -> None:
+    moved = np.abs(theirs - part.points).max(axis=1, initial=0) > 1e-9 * np.ptp(part.mesh.bounds, axis=0).max()
     if moved.any():
         node = moved.argmax()
         raise InputError(
             f"node {part.node_ids[node]} is at {theirs[node].tolist()} in the mesh in {folder}, and at "
-            f"{part.points[node].tolist()} in this one. {cure}"
+            f"{part.points[node].tolist()} in this one. {_SAME_MESH}"
         )

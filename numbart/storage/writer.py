@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import os
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from numbart.errors import InputError
-from numbart.runtime.ranks import Ranks
+from numbart.runtime.ranks import on_first_rank
 from numbart.storage import layout
 from numbart.storage.blocks import Numbering, in_space
 from numbart.storage.folder import Contents, read_folder
@@ -30,18 +30,7 @@ if TYPE_CHECKING:
     from numbart.mesh.part import Part
     from numbart.problem.problem import Problem
 
-T = TypeVar("T")
-
 _ROWS_PER_WRITE = 1024
-
-
-def on_first_rank(ranks: Ranks, action: Callable[[], T]) -> T:
-    """Do something on rank 0 alone. Every rank gets its value, or its exception."""
-    value = None
-    with ranks.together():
-        if ranks.rank == 0:
-            value = action()
-    return ranks.broadcast(value)  # type: ignore[return-value]
 
 
 def check_vacant(folder: Path, force: bool) -> None:

@@ -146,3 +146,63 @@ def test_a_shared_failure_is_told_once(storm, out, more, status):
     settings = [word for setting in more for word in ("--set", setting)]
     done = launch(2, MAIN, "run", storm, "--output", out, *SET_FIXED, *settings)
     assert done.returncode == status and done.stderr.count("error: ") == 1 and "Traceback" not in done.stderr
+
+
+def test_ranks_that_are_asked_for_different_things_all_refuse(wetting, out):
+    script = f"""
+import numpy as np, pytest
+from numbart.readers.case import read_case
+from numbart.simulation import agreement
+case, out, other = {wetting(2)}, {str(out)!r}, world.rank == 2
+
+def refused(message, call, *arguments, **settings):
+    with pytest.raises(numbart.InputError, match=message):
+        call(*arguments, comm=world, **settings)
+
+refused(r"rank 2 .* differ in soil.0.ks\\.", numbart.run, case, out, settings={{"soil.0.ks": 20 + other}})
+refused(r"differ in output.every\\.", numbart.run, case, out, settings={{"output.every": 0.25 if other else 0.5}})
+refused(r"differ in mesh\\.", numbart.run, case, out, settings={{"mesh.x": [0, 30 + other]}})
+unseeded = case | {{"initial": {{"head": np.random.default_rng(world.rank).uniform(-60, -40, 24)}}}}
+refused(r"rank 1 .* differ in initial.head\\.", numbart.run, unseeded, out)
+refused("rank 2 .* was given no folder", numbart.run, case, None if other else out)
+refused("expected the path of a folder", numbart.run, case, "" if other else out)
+refused("solve takes a Problem", numbart.solve, None if other else read_case(case, {{}}), out)
+with pytest.MonkeyPatch.context() as patch:
+    patch.setattr(agreement, "__version__", "9" if other else "8")
+    refused("has numbart 9, and rank 0 has 8", numbart.run, case, out)
+assert not os.path.exists(out)
+
+shared = world.bcast(read_case(unseeded, {{}}))
+assert numbart.solve(shared, comm=world).summary["status"] == "finished"
+numbart.run(case, out, world, settings={{"solver.threads": 1 + other}})
+refused(r"differ in time.end\\.", numbart.resume, out, settings={{"time.end": 1 + other}})
+"""
+    done = launch(3, script)
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_file_that_only_rank_0_sees_is_told_with_its_cure(storm, tmp_path):
+    (tmp_path / "0").mkdir()
+    (tmp_path / "1").mkdir()
+    (tmp_path / "0" / "case.toml").symlink_to(storm)
+    done = launch(2, f"os.chdir(f'{tmp_path}/{{world.rank}}')\n{MAIN}", "run", "case.toml")
+    assert done.returncode == 2 and done.stderr.count("shared file system") == 1 and "rank 1 (on" in done.stderr
+
+
+def test_all_ranks_start_from_the_result_that_rank_0_sees(wetting, tmp_path):
+    for rank, head in enumerate([-50, -200]):
+        numbart.run(wetting(2, initial={"head": head}), tmp_path / str(rank))
+    script = f"""
+import numpy as np
+case = {wetting(2, time={"end": 0.125})} | {{"initial": {{"result": f"{tmp_path}/{{world.rank}}"}}}}
+result = numbart.run(case, comm=world)
+assert np.array_equal(result.head[0], numbart.load("{tmp_path}/0").head[-1])
+"""
+    done = launch(2, script)
+    assert done.returncode == 0, done.stderr
+
+
+def test_bad_petsc_options_that_only_rank_0_inherits_are_told_once(storm, out):
+    script = "if world.rank == 0:\n    os.environ['PETSC_OPTIONS'] = '-pc_type nonsense'\n"
+    done = launch(2, script + MAIN, "run", storm, "--output", out)
+    assert done.returncode == 2 and done.stderr.count("error: PETSC_OPTIONS") == 1, done.stderr
