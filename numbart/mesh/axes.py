@@ -104,7 +104,10 @@ def _spaced(name: str, ends: np.ndarray, count: int, low: float, high: float) ->
         raise InputError(f"mesh.grading needs at least {graded + 1} cells along {name}, not {count}")
     largest = round((count - 1) * math.log(low) / math.log(low * high))
     largest = min(max(largest, int(low > 1)), count - 1 - (high > 1))
-    sizes = np.concatenate([np.geomspace(1 / low, 1, largest + 1)[:-1], np.geomspace(1, 1 / high, count - largest)])
-    nodes = ends[0] + (ends[1] - ends[0]) * np.concatenate([[0], np.cumsum(sizes)]) / sizes.sum()
+    # NumPy's powers differ in the last bit between processors, and ranks on two kinds must build the same grid.
+    rising = [low ** (k / largest - 1) for k in range(largest)]
+    falling = [high ** (-k / (count - 1 - largest)) for k in range(1, count - largest)]
+    lengths = np.cumsum([0.0, *rising, 1.0, *falling])
+    nodes = ends[0] + (ends[1] - ends[0]) * lengths / lengths[-1]
     nodes[-1] = ends[1]
     return nodes

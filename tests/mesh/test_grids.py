@@ -3,6 +3,7 @@
 import doctest
 import json
 import math
+import os
 import pickle
 import subprocess
 import sys
@@ -134,3 +135,17 @@ def test_meshes_and_formulas_load_no_heavy_library():
         assert not {"numba", "scipy", "meshio", "mpi4py", "pymetis"} & set(sys.modules)
     """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_graded_grid_does_not_depend_on_the_processors_extensions():
+    script = """
+from numbart import Mesh
+for cells in range(5, 100):
+    print(Mesh.interval((0, 3), cells, {"top": 7.3, "bottom": 2}).points.tolist())
+"""
+    extensions = " ".join(np.show_config(mode="dicts")["SIMD Extensions"].get("found", []))
+    grids = {
+        subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"NPY_DISABLE_CPU_FEATURES": without})
+        for without in ("", extensions)
+    }
+    assert len(grids) == 1
