@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from numbart.errors import InputError
 from numbart.storage.labels import Labels
@@ -30,7 +31,7 @@ class Source(Protocol):
         """A new array of one field at one saved time."""
 
 
-class SavedField(Sequence[np.ndarray]):
+class SavedField(NDArrayOperatorsMixin, Sequence[np.ndarray]):
     """A field at every saved time. It is indexed like an array of (time, node), and reads only the times asked for."""
 
     def __init__(self, source: Source, name: str, count: int) -> None:
@@ -56,6 +57,13 @@ class SavedField(Sequence[np.ndarray]):
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[:], dtype=dtype)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keys: Any) -> Any:
+        written = (*keys.get("out", ()), *(inputs[:1] if method == "at" else ()))
+        if any(isinstance(target, SavedField) for target in written):
+            raise TypeError("a result cannot be changed; work on a copy, from np.asarray")
+        arrays = (np.asarray(values) if isinstance(values, SavedField) else values for values in inputs)
+        return getattr(ufunc, method)(*arrays, **keys)
 
     def __repr__(self) -> str:
         return f"<{self._name} at {self._count} saved times>"

@@ -129,3 +129,14 @@ def test_a_run_in_memory_is_silent_and_needs_no_hdf5(wetting, tmp_path):
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=tmp_path)
     assert (done.stdout, done.stderr) == ("set()\n", "") and not list(tmp_path.iterdir())
+
+
+def test_fields_take_part_in_arithmetic_but_cannot_be_changed(wetting, out):
+    result = numbart.run(wetting(), out)
+    head, theta = np.asarray(result.head), np.asarray(result.theta)
+    assert np.array_equal(result.head - result.theta, head - theta)
+    assert np.array_equal(2 * abs(result.head) + theta[0], 2 * abs(head) + theta[0])
+    assert np.array_equal(result.head > -40, head > -40) and np.max(result.head) == head.max()
+    assert (result.theta == numbart.load(out).theta).all()
+    with pytest.raises(TypeError, match="cannot be changed"):
+        result.head += 1
