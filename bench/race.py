@@ -67,8 +67,9 @@ def race(page, sizes, peers=None, repeats=None):
     for each in sizes:
         case, scale = ("column", 500) if each == "column" else ("trench", int(each))
         large = case == "trench" and scale > 100
-        entered = [peer for peer in peers or PEERS if peers or peer != "ogs" or not large]
-        entered = [peer for peer in entered if case == "trench" or peer == "simpeg"]
+        able = list(PEERS) if case == "trench" else ["simpeg"]
+        usual = [peer for peer in able if peer != "ogs" or not large]
+        entered = [peer for peer in able if peer in (peers or usual)]
         threads = [1, 2] if case == "trench" and scale >= 100 else [1]  # a small mesh takes one thread anyway
         best = heat(case, scale, threads, entered, repeats or 5)
         problem = f"{case}, {best[1]['nodes']:,} nodes"
@@ -78,7 +79,7 @@ def race(page, sizes, peers=None, repeats=None):
             row += [f"{found['iterations']:,}", f"{found['peak'] / 1e6:.0f}", f"{found['gained']:.5f}"]
             page.put("race", HEADER, [*row, ", ".join(f"{h:.4f}" for h in found["heads"])], keys=2, order=place)
         for count in threads:
-            if entered and (target := TARGETS.get((each, count))):
+            if set(usual) <= set(entered) and (target := TARGETS.get((each, count))):  # or the fastest may be absent
                 fastest = min(entered, key=lambda peer: best[peer]["seconds"])
                 theirs, ours = best[fastest]["seconds"], best[count]["seconds"]
                 work = f"{problem}, {OURS[count].partition(', ')[2]}: speed over the fastest peer"

@@ -2,6 +2,7 @@
 
 import pytest
 
+from bench import race
 from bench.pages import ROOT, Page
 from bench.race import disagreement
 from bench.verdicts import report
@@ -43,3 +44,16 @@ def test_the_race_refuses_another_answer():
     assert not disagreement("simpeg", {"gained": 0.101, "heads": [-0.603, -0.1]}, ours)
     for change in ({"gained": 0.104}, {"gained": float("nan")}, {"heads": [-0.6, -0.13]}):
         assert disagreement("simpeg", ours | change, ours)
+
+
+@pytest.mark.parametrize("peers, verdicts", [(None, ["10 times"] * 2), (["ogs"], []), (["skfem", "ngsolve"], [])])
+def test_a_race_without_every_usual_peer_gives_no_verdict(monkeypatch, peers, verdicts):
+    def heat(case, scale, threads, entered, repeats):
+        run = {"nodes": 9, "iterations": 1, "peak": 1, "gained": 1, "heads": [0]}
+        seconds = dict.fromkeys(threads, 1) | {peer: 10 if peer == "simpeg" else 50 for peer in entered}
+        return {entrant: run | {"seconds": value, "times": [value]} for entrant, value in seconds.items()}
+
+    for name, stand_in in {"heat": heat, "find_spec": bool, "version": str}.items():
+        monkeypatch.setattr(race, name, stand_in)
+    race.race(page := Page(None), ["200"], peers)
+    assert [row[1] for row in page.rows("targets")] == verdicts
