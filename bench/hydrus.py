@@ -22,7 +22,7 @@ from numbart.readers.case import read_case
 from numbart.readers.hydrus.convert import import_hydrus
 from numbart.readers.hydrus.project import Project
 from numbart.readers.hydrus.records import leading_values
-from numbart.simulation.accuracy import SOLUTES, WATER
+from numbart.stepping.error_control import SOLUTES, WATER
 
 # A budget column: HYDRUS's name for it, and the sign that turns "upward" into "into the soil".
 TOTALS = {

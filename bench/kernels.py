@@ -9,15 +9,15 @@ import numpy as np
 
 from bench import cases
 from bench.runs import watching_compiler
-from numbart.assembly.flow import assemble_flow
-from numbart.assembly.water import BY_HEAD
-from numbart.linear.krylov import Operator, subtract_product
-from numbart.linear.preconditioners import Classical
-from numbart.linear.sparse import Sparse
-from numbart.linear.team import Team
+from numbart.linear.multigrid.krylov import Operator, subtract_product
+from numbart.linear.multigrid.preconditioners import Classical
+from numbart.linear.multigrid.sparse import Sparse
+from numbart.linear.multigrid.team import Team
 from numbart.runtime.lanes import LANES
 from numbart.runtime.ranks import Ranks
-from numbart.simulation.loop import Simulation
+from numbart.stepping.simulation import Simulation
+from numbart.water.darcy import assemble_flow
+from numbart.water.laws import BY_HEAD
 
 
 class Kernels:

@@ -15,7 +15,7 @@ from numbart.mesh.part import partition
 from numbart.runtime.jit import on_compile
 from numbart.runtime.mpi import ranks_for, world
 from numbart.runtime.ranks import Ranks
-from numbart.simulation.loop import Simulation
+from numbart.stepping.simulation import Simulation
 from numbart.storage.labels import Labels
 from numbart.storage.writer import FolderRecord
 

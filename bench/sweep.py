@@ -16,8 +16,8 @@ from bench.cases import FIELD_UNITS
 from bench.random_problems import random_problem, water_error
 from bench.worker import ONE_THREAD
 from numbart.runtime.ranks import Ranks
-from numbart.simulation.loop import Simulation
 from numbart.soils.textures import TEXTURES
+from numbart.stepping.simulation import Simulation
 
 SCHEMES = ["auto", "newton", "l-scheme"]
 TAUS = [0, 0.01, 1]

@@ -21,7 +21,7 @@ from scipy.sparse.linalg import LinearOperator, norm, onenormest, splu
 import numbart
 from numbart.readers.case import read_case
 from numbart.runtime.ranks import Ranks
-from numbart.simulation.loop import Simulation
+from numbart.stepping.simulation import Simulation
 
 CASE = Path(__file__).with_name("recharge.toml")
 COLOURS = {"newton": BLUE, "l-scheme": ORANGE, "mixed": GREEN}

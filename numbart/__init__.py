@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from numbart.problem.settings import Output, Solver, Time
     from numbart.problem.solute import Solute
     from numbart.problem.tables import Flow, Initial, Probe, Units
-    from numbart.simulation.api import resume, run, solve, steps
+    from numbart.running.api import resume, run, solve, steps
     from numbart.soils.brooks_corey import BrooksCorey
     from numbart.soils.formula import FormulaSoil
     from numbart.soils.gardner import Gardner
@@ -67,7 +67,7 @@ _HOMES = {
     "problem.settings": ("Output", "Solver", "Time"),
     "problem.solute": ("Solute",),
     "problem.tables": ("Flow", "Initial", "Probe", "Units"),
-    "simulation.api": ("resume", "run", "solve", "steps"),
+    "running.api": ("resume", "run", "solve", "steps"),
     "soils.brooks_corey": ("BrooksCorey",),
     "soils.formula": ("FormulaSoil",),
     "soils.gardner": ("Gardner",),

@@ -1,1 +1,1 @@
-"""From a problem to arrays, and the kernels that turn those into residuals and matrices."""
+"""Geometry, and the map from triplets to the matrix. No physics."""

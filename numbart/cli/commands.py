@@ -18,20 +18,20 @@ def run(arguments: Namespace, comm: Any = None) -> None:
     with each_reading(ranks_for(comm)):
         problem = _read(arguments)
 
-    from numbart.simulation.api import solve  # only now: a mistake in the case need not wait for Numba to load
+    from numbart.running.api import solve  # only now: a mistake in the case need not wait for Numba to load
 
     output = arguments.output or Path(arguments.case.stem)
     solve(problem, output, comm, force=arguments.force, progress=not arguments.quiet)
 
 
 def resume(arguments: Namespace, comm: Any = None) -> None:
-    from numbart.simulation import api
+    from numbart.running import api
 
     api.resume(arguments.folder, comm=comm, settings=_settings(arguments), progress=not arguments.quiet)
 
 
 def check(arguments: Namespace) -> None:
-    from numbart.simulation.check import check_on_mesh
+    from numbart.running.check import check_on_mesh
 
     problem = _read(arguments)
     on_mesh = check_on_mesh(problem)
@@ -53,7 +53,7 @@ def compare(arguments: Namespace) -> None:
     chart = arguments.output or Path(f"{arguments.case.stem}-compare.png")
     check_target(chart)
 
-    from numbart.simulation.compare import compare_schemes
+    from numbart.studies.compare import compare_schemes
 
     print(
         f"{'scheme':22}{'steps':>8}{'rejected':>10}{'iterations':>12}{'linear':>10}{'seconds':>10}  status", flush=True

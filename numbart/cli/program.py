@@ -18,8 +18,8 @@ from typing import Any
 from numbart.cli import commands
 from numbart.cli.arguments import make_parser
 from numbart.errors import InputError
-from numbart.simulation.signals import STOP_SIGNALS
-from numbart.simulation.status import Stopped, explain
+from numbart.running.signals import STOP_SIGNALS
+from numbart.running.status import Stopped, explain
 
 _HEAD_START = 5.0  # seconds for rank 0 to speak, since a launcher kills every rank as soon as one fails
 
@@ -91,8 +91,8 @@ class _Program:
     @contextmanager
     def _rendezvous(self) -> Iterator[Any]:
         """The launcher's communicator. Once MPI has started, a rank may leave only with all the others."""
+        from numbart.running.rendezvous import Rendezvous
         from numbart.runtime.mpi import ranks_for, world
-        from numbart.simulation.rendezvous import Rendezvous
 
         self._may_stop = False
         try:

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from numbart.linear.accuracy import acceptable
+from numbart.linear.acceptance import acceptable
 from numbart.linear.banded import band_room, solve_banded
 from numbart.linear.solver import Blocks, LinearFailure
 
 if TYPE_CHECKING:
-    from numbart.assembly.pattern import Pattern
+    from numbart.linear.pattern import Pattern
 
 WIDEST_BAND = 100  # half width; beyond it SuperLU's smaller fill wins
 LARGEST_BAND = 50_000_000  # numbers stored

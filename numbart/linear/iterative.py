@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numbart.linear.progress import Outcome, Wear, digits
 from numbart.linear.solver import Blocks, LinearFailure
+from numbart.linear.wear import Outcome, Wear, digits
 from numbart.runtime.ranks import Ranks
 
 LARGEST_LU = {1: math.inf, 2: 400_000, 3: 25_000}  # unknowns, by dimension, beyond which complete factors are too dear

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from numbart.plots.style import COLOURS, open_frame, styled
 
 if TYPE_CHECKING:
-    from numbart.simulation.compare import Trial
+    from numbart.studies.compare import Trial
 
 _COLOUR = {"newton": COLOURS[0], "l-scheme": COLOURS[1], "mixed": COLOURS[2], "auto": "0.35"}
 

@@ -1,1 +1,1 @@
-"""One time step: the equations at an iterate, and the schemes that iterate on them."""
+"""How a stage is iterated: Newton, the L-scheme, their mix and `auto`; monolithic or splitting."""

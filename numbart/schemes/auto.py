@@ -16,13 +16,13 @@ from math import inf
 
 import numpy as np
 
-from numbart.assembly.water import BY_SOLUTE, LEAST_CAPACITY, TIED, TIED_L_SCHEME
 from numbart.schemes.equations import Equations
 from numbart.schemes.floating import anchor
-from numbart.schemes.flow import Measure
-from numbart.schemes.state import State, StepFailure
+from numbart.schemes.solute_newton import solve_solutes
 from numbart.schemes.system import System
-from numbart.schemes.transport import solve_solutes
+from numbart.water.laws import BY_SOLUTE, LEAST_CAPACITY, TIED, TIED_L_SCHEME
+from numbart.water.richards import Measure
+from numbart.water.state import State, StepFailure
 
 STEADY = 1e-11  # a residual, against the node's flux, that is not worth an iteration
 RESTLESS = 6  # iterations in which boundary nodes switch

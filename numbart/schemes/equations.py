@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from numbart.assembly.domain import Domain
-from numbart.assembly.water import Water
-from numbart.schemes.correction import Correction
-from numbart.schemes.flow import FlowEquation
-from numbart.schemes.solute import SoluteEquation, SoluteMeasure
-from numbart.schemes.state import State
 from numbart.schemes.system import System
+from numbart.solutes.correction import Correction
+from numbart.solutes.equation import SoluteEquation, SoluteMeasure
+from numbart.water.domain import Domain
+from numbart.water.laws import Water
+from numbart.water.richards import FlowEquation
+from numbart.water.state import State
 
 
 class Equations:

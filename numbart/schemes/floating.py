@@ -6,9 +6,9 @@ water seeps out or ponds.
 
 from __future__ import annotations
 
-from numbart.assembly.water import TIED
-from numbart.schemes.flow import FlowEquation, Measure
-from numbart.schemes.state import StepFailure
+from numbart.water.laws import TIED
+from numbart.water.richards import FlowEquation, Measure
+from numbart.water.state import StepFailure
 
 
 def anchor(flow: FlowEquation, allowed_loss: float) -> Measure:

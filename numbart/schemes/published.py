@@ -6,11 +6,11 @@ from math import inf, sqrt
 
 import numpy as np
 
-from numbart.assembly.water import L_SCHEME, NEWTON
 from numbart.schemes.equations import Equations
-from numbart.schemes.state import State, StepFailure
+from numbart.schemes.solute_newton import solve_solutes
 from numbart.schemes.system import System
-from numbart.schemes.transport import solve_solutes
+from numbart.water.laws import L_SCHEME, NEWTON
+from numbart.water.state import State, StepFailure
 
 LINEAR_TOLERANCE = 1e-3
 ITERATIONS = {"newton": 50, "mixed": 100, "l-scheme": 5000}

@@ -7,14 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from numbart.assembly.domain import Domain
-from numbart.assembly.surface import AT_CEILING, FIXED
-from numbart.assembly.transport import Direction, assemble_coupling
-from numbart.assembly.water import BY_HEAD, BY_MISMATCH, BY_SOLUTE
-from numbart.linear.solver import LinearFailure, make_solver
-from numbart.schemes.flow import FlowEquation
-from numbart.schemes.solute import SoluteEquation
-from numbart.schemes.state import StepFailure
+from numbart.linear.choice import make_solver
+from numbart.linear.solver import LinearFailure
+from numbart.solutes.equation import SoluteEquation
+from numbart.solutes.transport import Direction, assemble_coupling
+from numbart.water.domain import Domain
+from numbart.water.laws import BY_HEAD, BY_MISMATCH, BY_SOLUTE
+from numbart.water.richards import FlowEquation
+from numbart.water.state import StepFailure
+from numbart.water.surface import AT_CEILING, FIXED
 
 Blocks = dict[tuple[int, int], np.ndarray]
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from numbart.problem.problem import Problem
-    from numbart.simulation.loop import Simulation
+    from numbart.stepping.simulation import Simulation
 
 
 @dataclass(frozen=True)

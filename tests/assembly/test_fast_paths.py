@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import numbart
-from numbart.assembly.water import NEWTON, TIED
 from numbart.runtime.ranks import Ranks
-from numbart.simulation.loop import Simulation
+from numbart.stepping.simulation import Simulation
+from numbart.water.laws import NEWTON, TIED
 
 
 @pytest.mark.parametrize("keys", [{}, {"air_entry": 2.0}, {"surface_tension": 0.7}])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from numbart.assembly.water import TIED
+from numbart.water.laws import TIED
 from tests.physics.cases import (
     BOUNDED,
     BROOKS,

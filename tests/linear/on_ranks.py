@@ -9,8 +9,9 @@ import pytest
 from mpi4py import MPI
 
 from numbart.errors import InputError
+from numbart.linear.choice import make_solver
 from numbart.linear.iterative import AIR, INCOMPLETE
-from numbart.linear.solver import LinearFailure, make_solver
+from numbart.linear.solver import LinearFailure
 from numbart.runtime.mpi import ranks_for
 from numbart.runtime.threads import Threads
 from tests.linear.systems import HARD_SYSTEMS, Domain, central, coupled

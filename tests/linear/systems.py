@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import Delaunay
 
-from numbart.linear.solver import make_solver
+from numbart.linear.choice import make_solver
 from numbart.runtime.ranks import Ranks
 from numbart.runtime.threads import Threads
 

@@ -6,11 +6,11 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
 
-from numbart.linear import air, classical, preconditioners
-from numbart.linear.hierarchy import Hierarchy
 from numbart.linear.iterative import AIR, CLASSICAL, INCOMPLETE
-from numbart.linear.sparse import Sparse, transpose, triple_product
-from numbart.linear.team import Team, meet
+from numbart.linear.multigrid import air, classical, preconditioners
+from numbart.linear.multigrid.hierarchy import Hierarchy
+from numbart.linear.multigrid.sparse import Sparse, transpose, triple_product
+from numbart.linear.multigrid.team import Team, meet
 from numbart.runtime.threads import Threads
 from tests.linear.systems import HARD_SYSTEMS, Domain, coupled
 

@@ -133,7 +133,7 @@ def test_auto_factorises_a_narrow_mesh_whichever_way_it_is_numbered():
 def test_a_column_loads_neither_sparse_matrices_nor_pyamg():
     script = """
 import sys, types, numpy as np
-from numbart.linear.solver import make_solver
+from numbart.linear.choice import make_solver
 from numbart.runtime.ranks import Ranks
 from numbart.runtime.threads import Threads
 indptr, indices, diagonal = (np.array(a, np.int32) for a in ([0, 2, 4], [0, 1, 0, 1], [0, 3]))

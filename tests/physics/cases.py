@@ -5,7 +5,7 @@ import numpy as np
 import numbart
 from numbart.readers.case import read_case
 from numbart.runtime.ranks import Ranks
-from numbart.simulation.loop import Simulation
+from numbart.stepping.simulation import Simulation
 
 LOAM = {"model": "van-genuchten", "theta_r": 0.08, "theta_s": 0.43, "alpha": 3.6, "n": 1.56, "ks": 0.25}
 SAND = {"model": "van-genuchten", "theta_r": 0.05, "theta_s": 0.4, "alpha": 4.0, "n": 2.5, "ks": 1.0}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import numbart
-from numbart.schemes.flow import FlowEquation
+from numbart.water.richards import FlowEquation
 from tests.physics.cases import DRAINS, GARDNER, LOAM, SAND, column, textbook
 
 

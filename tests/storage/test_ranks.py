@@ -16,7 +16,7 @@ PRELUDE = """
 import os, signal, numbart
 from mpi4py.MPI import COMM_WORLD as world
 from numbart.runtime import mpi
-from numbart.simulation.loop import Simulation
+from numbart.stepping.simulation import Simulation
 from numbart.storage import blocks
 blocks.BLOCK, mpi._PATIENCE = 7, 2
 """
@@ -117,7 +117,7 @@ def test_a_failure_on_one_rank_ends_all_with_one_message(storm, serial, out, ass
 def test_an_error_inside_petsc_on_one_rank_leaves_no_other_waiting(storm, serial, out, assert_same):
     event = "PetscSolver._iterate = fail"
     script = """
-from numbart.linear.petsc import PetscSolver
+from numbart.linear.petsc.petsc_solver import PetscSolver
 def fail(self, *arguments):
     self._petsc.Vec().create(self._petsc.COMM_SELF).setType("nonsense")
 """
@@ -152,7 +152,7 @@ def test_ranks_that_are_asked_for_different_things_all_refuse(wetting, out):
     script = f"""
 import numpy as np, pytest
 from numbart.readers.case import read_case
-from numbart.simulation import agreement
+from numbart.running import agreement
 case, out, other = {wetting(2)}, {str(out)!r}, world.rank == 2
 
 def refused(message, call, *arguments, **settings):

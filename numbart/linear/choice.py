@@ -1,0 +1,29 @@
+"""The choice among the linear solvers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from numbart.linear.pattern import Pattern
+from numbart.linear.solver import LinearSolver
+from numbart.mesh.part import Part
+from numbart.runtime.threads import Threads
+
+NARROW = 30  # the half width up to which a band's LU factors are cheaper than multigrid
+
+
+def make_solver(pattern: Pattern, part: Part, kinds: Sequence[str], method: str, threads: Threads) -> LinearSolver:
+    """A solver for a run's systems in fields of these `kinds`, "flow" or "transport", by "auto", "amg" or "direct"."""
+    # Each solver is imported when chosen: a column never loads SciPy or pyamg, nor a serial run PETSc.
+    if part.ranks.comm is not None:
+        from numbart.linear.petsc.petsc_solver import PetscSolver
+
+        return PetscSolver(pattern, part, kinds, method)
+    from numbart.linear.direct import DirectSolver
+
+    direct = DirectSolver(pattern, part.points, len(kinds))
+    if method == "direct" or (method == "auto" and direct.width <= NARROW):
+        return direct
+    from numbart.linear.multigrid.multigrid_solver import MultigridSolver
+
+    return MultigridSolver(pattern, part.points, kinds, threads)

@@ -1,0 +1,1 @@
+"""Krylov iteration with algebraic multigrid, in one process."""

@@ -1,0 +1,1 @@
+"""One run as a process: solve, resume, progress, signals, agreement among ranks."""

@@ -1,0 +1,175 @@
+"""Run a problem: to its end, step by step, or onward from a checkpoint."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from numbart.errors import InputError
+from numbart.problem.problem import Problem
+from numbart.running.blas import single_threaded_blas
+from numbart.running.context import RunContext
+from numbart.running.driver import Driver, is_output_time
+from numbart.running.progress import Progress
+from numbart.running.rendezvous import Rendezvous
+from numbart.runtime.mpi import ranks_for
+from numbart.runtime.ranks import Ranks, each_reading
+from numbart.stepping.simulation import Simulation
+from numbart.storage.labels import Labels
+from numbart.storage.memory import MemoryRecord, in_mesh_order
+from numbart.storage.result import Result
+
+if TYPE_CHECKING:
+    from numbart.storage.folder import Contents
+    from numbart.storage.writer import FolderRecord
+
+
+def solve(
+    problem: Problem,
+    output: str | os.PathLike[str] | None = None,
+    comm: Any = None,
+    *,
+    force: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Run `problem` to its end.
+
+    With `output`, results and checkpoints go to that folder, and SIGINT and SIGTERM save before they take effect;
+    without it nothing is written. `force` replaces the results that the folder holds. `comm` is an mpi4py communicator,
+    all of whose ranks make this call. `progress` reports on standard error.
+    """
+    began = perf_counter()
+    with RunContext(comm, output).opened() as context:
+        with context.ranks.together():
+            _require_problem(problem, "solve")
+        context.agree_on(problem)
+        if output is not None:
+            context.check_folder(force)
+        simulation = context.set_up(problem, progress)
+        labels = Labels.of(problem, simulation)
+        if output is None:
+            record: MemoryRecord | FolderRecord = MemoryRecord(simulation.part, labels)
+        else:
+            context.claim_folder(force)
+            record = context.folder_record(simulation, labels)
+            record.start(problem)
+        driver = Driver(problem, simulation, record, context.rendezvous, began)
+        driver.record_start()
+        return context.drive(driver)
+
+
+def run(
+    case: str | os.PathLike[str] | Mapping[str, Any],
+    output: str | os.PathLike[str] | None = None,
+    comm: Any = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> Result:
+    """`solve` for the path of a case file, or a dict of the same shape.
+
+    `settings` overrides the case by dotted keys, such as `{"soil.0.ks": 2}`.
+    """
+    from numbart.readers.case import read_case
+
+    with each_reading(ranks_for(comm)):
+        if isinstance(case, Problem):
+            raise InputError("run takes the path of a case file, or a dict. For a Problem, call solve.")
+        problem = read_case(case, settings or {})
+    return solve(problem, output, comm, force=force, progress=progress)
+
+
+def resume(
+    output: str | os.PathLike[str],
+    problem: Problem | None = None,
+    comm: Any = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    progress: bool = False,
+) -> Result:
+    """Go on from the newest checkpoint in the folder `output`. A run that is complete is left as it is.
+
+    `settings` changes keys of [time], [solver] and [output], such as `{"time.end": 20}`. `problem` is needed only if it
+    held Python functions; it too may differ in those three tables alone.
+    """
+    began = perf_counter()
+    with RunContext(comm, output).opened() as context:
+        with context.ranks.together():
+            if problem is not None:
+                _require_problem(problem, "resume")
+        contents = context.reopen_folder()
+        with each_reading(context.ranks):
+            problem = _problem_to_resume(contents, problem, settings or {})
+        context.agree_on(problem)
+        if contents.summary["status"] == "finished" and contents.time >= problem.time.end:
+            if progress and context.ranks.rank == 0:
+                Progress(problem).say(f"{output} is complete, at t = {contents.time:g}. To extend it, set time.end.")
+            return contents.result()
+        simulation = context.set_up(problem, progress, contents)
+        record = context.folder_record(simulation, Labels.of(problem, simulation))
+        record.go_on(contents, problem, at_output=is_output_time(problem, contents.time))
+        driver = Driver(problem, simulation, record, context.rendezvous, began - contents.summary["solve_seconds"])
+        del contents  # it holds a checkpoint open, and with it the disk space
+        return context.drive(driver)
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """The nodal fields after a step. The arrays are the caller's to keep."""
+
+    time: float
+    head: np.ndarray
+    theta: np.ndarray
+    concentration: dict[str, np.ndarray]
+
+
+def steps(problem: Problem) -> Iterator[State]:
+    """Yield the state (`time`, `head`, `theta`, `concentration`) after each accepted step. Nothing is written."""
+    began = perf_counter()
+    _require_problem(problem, "steps")
+    ranks, nodes = Ranks(), problem.mesh.node_count
+    with single_threaded_blas(nodes):
+        simulation = Simulation(problem, ranks)
+        record = MemoryRecord(simulation.part, Labels.of(problem, simulation))
+        driver = Driver(problem, simulation, record, Rendezvous(ranks), began)
+        driver.record_start()
+
+    def states() -> Iterator[State]:
+        ids = simulation.part.node_ids
+        while not simulation.finished:
+            with single_threaded_blas(nodes):
+                driver.step()
+            head, theta, solutes = simulation.fields()
+            concentration = {name: in_mesh_order(values, ids) for name, values in solutes.items()}
+            yield State(simulation.time, in_mesh_order(head, ids), in_mesh_order(theta, ids), concentration)
+
+    return states()
+
+
+def _require_problem(problem: object, function: str) -> None:
+    if not isinstance(problem, Problem):
+        cure = " For a case file or a dict, call run." * (function == "solve")
+        raise InputError(f"{function} takes a Problem, not a {type(problem).__name__}.{cure}")
+
+
+def _problem_to_resume(contents: Contents, given: Problem | None, settings: Mapping[str, Any]) -> Problem:
+    from numbart.problem.archive import physics_changes, unpack, with_settings
+
+    packed, arrays = contents.problem()
+    problem = unpack(packed, arrays) if given is None else given
+    if settings:
+        problem = with_settings(problem, settings)
+    if (settings or given is not None) and (changes := physics_changes(packed, arrays, problem)):
+        raise InputError(
+            f"resume cannot change the physics, and these differ from the saved run: {', '.join(changes)}. To go on "
+            "with other physics, start a new case from this folder with initial.result."
+        )
+    if problem.time.end < contents.time:
+        raise InputError(f"time.end: the run has already reached t = {contents.time!r}, past {problem.time.end!r}.")
+    return problem

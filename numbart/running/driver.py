@@ -1,0 +1,123 @@
+"""Step a simulation to its end, recording rows and checkpoints on the way."""
+
+from __future__ import annotations
+
+import math
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+from numbart.errors import ConvergenceError
+from numbart.running.progress import Progress
+from numbart.running.rendezvous import Rendezvous
+from numbart.running.signals import StopRequest
+from numbart.storage.memory import MemoryRecord
+from numbart.storage.result import Result
+
+if TYPE_CHECKING:
+    from numbart.problem.problem import Problem
+    from numbart.stepping.simulation import Simulation
+    from numbart.storage.writer import FolderRecord
+
+
+class _Stop(BaseException):
+    """Abandons the step in hand."""
+
+
+def is_output_time(problem: Problem, time: float) -> bool:
+    """Whether `[output]` asks for this time. The end of a run is saved anyway, but only until the run goes on."""
+    output, start = problem.output, problem.time.start
+    wanted = [] if output.times is None else list(output.times)
+    if output.every:
+        wanted.append(start + round((time - start) / output.every) * output.every)
+    return any(abs(time - other) <= 1e-12 * max(abs(time), abs(start)) for other in wanted)
+
+
+class Driver:
+    """Joins a simulation to its record. All ranks take the same decisions."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        simulation: Simulation,
+        record: MemoryRecord | FolderRecord,
+        rendezvous: Rendezvous,
+        began: float,
+    ) -> None:
+        """`began` is the reading of `perf_counter` from which `solve_seconds` counts."""
+        self._problem, self._simulation, self._record, self._rendezvous = problem, simulation, record, rendezvous
+        self._ranks = simulation.part.ranks
+        self._began = began
+        self._has_probes = len(simulation.probe_columns) > 1
+        self._interval = math.inf if isinstance(record, MemoryRecord) else problem.output.checkpoint_seconds
+        self._saved_time, self._due = simulation.time, perf_counter() + self._interval
+
+    def record_start(self) -> None:
+        self._add_row()
+        self._save(self._summary("running"), output=True)
+
+    def step(self) -> None:
+        """Take one step and record it. After a failure, the record holds the last good state."""
+        simulation = self._simulation
+        try:
+            at_output = simulation.advance()
+        except Exception as error:
+            self._rendezvous.meet(error)
+            summary = self._summary("failed") | {"message": str(error)}
+            self._save(summary, output=False)
+            if isinstance(error, ConvergenceError):
+                error.result = self._record.result(summary)
+            raise
+        self._add_row()
+        if at_output and not simulation.finished:
+            self._save(self._summary("running"), output=True)
+
+    def run(self, stop: StopRequest, progress: Progress | None) -> Result:
+        """Go on to the end, or until a signal asks to stop."""
+        simulation, ranks = self._simulation, self._ranks
+        parallel, timed = ranks.size > 1, self._interval < math.inf
+
+        def poll() -> None:
+            # The flag may be set at any instant, so only the value that all ranks have seen decides.
+            number = int(ranks.max(stop.number)) if parallel else stop.number
+            if number:
+                stop.number = number
+                raise _Stop
+            if progress:
+                progress.update(simulation)
+
+        simulation.poll = poll
+        try:
+            while not simulation.finished:
+                if timed and self._checkpoint_is_due():
+                    self._save(self._summary("running"), output=False)
+                poll()
+                self.step()
+        except _Stop:
+            summary = self._summary("interrupted")
+            self._save(summary, output=False)
+        else:
+            summary = self._summary("finished")
+            self._save(summary, output=is_output_time(self._problem, simulation.time))
+            stop.number = int(ranks.max(stop.number))
+        finally:
+            simulation.poll = lambda: None  # or the cycle through it would keep the simulation's arrays alive
+        return self._record.result(summary)
+
+    def _checkpoint_is_due(self) -> bool:
+        unsaved = self._simulation.time != self._saved_time
+        return unsaved and bool(self._ranks.max(int(perf_counter() >= self._due)))
+
+    def _add_row(self) -> None:
+        row = self._simulation.budget_row().tobytes()
+        if self._has_probes:
+            row += self._simulation.probe_row()[1:].tobytes()
+        self._record.add_row(row)
+
+    def _save(self, summary: dict[str, Any], output: bool) -> None:
+        self._record.save(self._simulation.snapshot(), summary, output)
+        self._saved_time, self._due = self._simulation.time, perf_counter() + self._interval
+
+    def _summary(self, status: str) -> dict[str, Any]:
+        counts = {name: int(count) for name, count in self._simulation.counts.items()}
+        seconds = self._ranks.broadcast(perf_counter() - self._began)
+        return {"status": status, **counts, "solve_seconds": seconds, "ranks": self._ranks.size}

@@ -1,1 +1,0 @@
-"""The time loop, and the functions that drive it."""

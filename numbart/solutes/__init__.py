@@ -1,0 +1,1 @@
+"""Equation (3): its kernels, chemistry, limiter and boundaries."""

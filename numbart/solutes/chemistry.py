@@ -1,0 +1,185 @@
+"""What happens to a solute at a node: storage, sorption, decay, reaction and sources."""
+
+from __future__ import annotations
+
+from math import sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from numbart.assembly.pairs import Pairs
+from numbart.runtime.intrinsics import call, stack
+from numbart.runtime.jit import inline, kernel, subroutine
+from numbart.runtime.threads import share
+from numbart.water.laws import Water
+
+REACTION_VARIABLES = ("x", "y", "z", "t", "theta", "saturation", "head")  # the solutes follow
+_T, _THETA, _SATURATION, _HEAD, _SOLUTES = 3, 4, 5, 6, 7
+_STEEPEST = 1e12  # caps an isotherm's slope in the matrix; its values are exact
+
+CHEMISTRY = np.dtype(
+    [(name, "i8") for name in ("isotherm", "isotherm_numbers", "reaction", "reaction_numbers")]
+    + [(name, "f8") for name in ("bulk_density", "decay", "sorbed_decay", "theta_r", "span", "storage")]
+)
+
+
+class Species(NamedTuple):
+    number: int
+    chemistry: np.ndarray  # a record per soil
+    pairs: Pairs
+    points: np.ndarray
+    source: np.ndarray  # per owned node, or empty
+
+
+class Amounts(NamedTuple):
+    """Per owned node, times its volume. Slopes are by the solute's own concentration unless they say otherwise."""
+
+    water: np.ndarray
+    stored: np.ndarray
+    sorbed_slope: np.ndarray
+    decayed: np.ndarray
+    dissolved_decay_slope: np.ndarray
+    sorbed_decay_slope: np.ndarray
+    reacted: np.ndarray
+    reacted_slope: np.ndarray
+    sourced: np.ndarray
+    starved_slope: np.ndarray  # of the cut in a sink that finds nothing to take
+
+
+class Couplings(NamedTuple):
+    """Derivatives that only a monolithic Newton iteration needs. Empty arrays are not filled."""
+
+    reacted_by_theta: np.ndarray  # per pair
+    reacted_by_head: np.ndarray
+    reacted_by_solute: np.ndarray  # (solutes, owned)
+
+
+@inline
+def _sorbed(record: Any, c: float, here: Any, out: Any) -> tuple[float, float]:
+    """Per volume of soil. An iterate may be negative, so the isotherm is continued as an odd function."""
+    if not record.isotherm:
+        return 0.0, 0.0
+    here[0] = abs(c)
+    call(record.isotherm, here, record.isotherm_numbers, out)
+    return record.bulk_density * (out[0] if c >= 0 else -out[0]), record.bulk_density * out[1]
+
+
+@kernel
+def evaluate_chemistry(
+    part: int,
+    parts: int,
+    species: Species,
+    water: Water,
+    c: np.ndarray,
+    time: float,
+    trace: float,
+    amounts: Amounts,
+    couplings: Couplings,
+) -> int:
+    """Fill in `amounts`. Below the concentration `trace`, a sink that would go on at c = 0 falls linearly to nothing.
+
+    Returns the number of nodes where a sink is cut.
+    """
+    pairs, own, dimension = species.pairs, species.number, species.points.shape[1]
+    here, out, empty, starved = stack(32), stack(32), stack(32), 0
+    first, last = share(part, parts, len(amounts.stored))
+    for node in range(first, last):
+        value, head, pair = c[own, node], water.head[node], node
+        kept = min(value / trace, 1.0)
+        volume = dissolved = sorbed = sorbed_slope = decay = sorbed_decay = sorbed_decay_slope = 0.0
+        reacted = reacted_slope = by_head = sink = 0.0
+        for other in range(len(couplings.reacted_by_solute)):
+            couplings.reacted_by_solute[other, node] = 0.0
+        while pair >= 0:
+            record, mass = species.chemistry[pairs.soil[pair]], pairs.mass[pair]
+            theta = record.theta_r + record.span * water.saturation[pair]
+            held = mass * (theta + record.storage * max(head, 0.0))
+            amount, slope = _sorbed(record, value, here, out)
+            slope = min(slope, _STEEPEST)
+            volume, dissolved, decay = volume + mass, dissolved + held, decay + record.decay * held
+            sorbed, sorbed_slope = sorbed + mass * amount, sorbed_slope + mass * slope
+            sorbed_decay += record.sorbed_decay * mass * amount
+            sorbed_decay_slope += record.sorbed_decay * mass * slope
+            if record.reaction:
+                here[0], here[2] = species.points[node, 0], species.points[node, dimension - 1]
+                here[1], here[_T] = species.points[node, min(1, dimension - 1)], time
+                here[_THETA], here[_SATURATION], here[_HEAD] = theta, water.saturation[pair], head
+                for other in range(len(c)):
+                    here[_SOLUTES + other] = max(c[other, node], 1e-100)  # a root has no slope at 0
+                call(record.reaction, here, record.reaction_numbers, out)
+                if kept < 1:
+                    here[_SOLUTES + own] = 0.0
+                    call(record.reaction, here, record.reaction_numbers, empty)
+                    if empty[0] > 0:
+                        sink += mass * empty[0]
+                        for k in range(1 + _SOLUTES + len(c)):
+                            out[k] = out[k] if k == 1 + _SOLUTES + own else (out[k] - empty[k]) + kept * empty[k]
+                reacted += mass * (out[0] + out[1 + _SOLUTES + own] * min(value, 0.0))
+                reacted_slope += mass * out[1 + _SOLUTES + own]
+                by_head += mass * out[1 + _HEAD]
+                if len(couplings.reacted_by_theta):
+                    couplings.reacted_by_theta[pair] = mass * (out[1 + _THETA] + out[1 + _SATURATION] / record.span)
+                for other in range(len(couplings.reacted_by_solute)):
+                    couplings.reacted_by_solute[other, node] += mass * out[1 + _SOLUTES + other]
+            pair = pairs.next[pair]
+        source = volume * species.source[node] if len(species.source) else 0.0
+        if source < 0 and kept < 1:
+            sink, source = sink - source, source * kept
+        starved += sink > 0
+        amounts.water[node], amounts.stored[node] = dissolved, dissolved * value + sorbed
+        amounts.sorbed_slope[node], amounts.decayed[node] = sorbed_slope, decay * value + sorbed_decay
+        amounts.dissolved_decay_slope[node], amounts.sorbed_decay_slope[node] = decay, sorbed_decay_slope
+        amounts.reacted[node], amounts.reacted_slope[node] = reacted, reacted_slope
+        amounts.sourced[node], amounts.starved_slope[node] = source, sink / trace
+        if len(couplings.reacted_by_head):
+            couplings.reacted_by_head[node] = by_head
+    return starved
+
+
+class Capacity(NamedTuple):
+    """What a node absorbs in a step: `linear` c, plus what is sorbed and, over `dt`, decays while sorbed."""
+
+    species: Species
+    linear: np.ndarray
+    dt: float
+
+
+@subroutine
+def absorbed(capacity: Capacity, node: int, c: float) -> tuple[float, float]:
+    """The amount at a concentration, and its slope."""
+    pairs, pair, here, out = capacity.species.pairs, node, stack(2), stack(2)
+    total, total_slope = capacity.linear[node] * c, capacity.linear[node]
+    while pair >= 0:
+        record = capacity.species.chemistry[pairs.soil[pair]]
+        amount, slope = _sorbed(record, c, here, out)
+        weight = pairs.mass[pair] * (1 + capacity.dt * record.sorbed_decay)
+        total, total_slope, pair = total + weight * amount, total_slope + weight * slope, pairs.next[pair]
+    return total, total_slope
+
+
+@kernel
+def absorb(part: int, parts: int, capacity: Capacity, added: np.ndarray, c: np.ndarray) -> None:
+    """Raise each concentration until its node has absorbed `added` more.
+
+    Newton's method on the logarithms, which is exact for a power law: a step in c would never leave a Freundlich
+    isotherm's vertical start.
+    """
+    first, last = share(part, parts, len(added))
+    for node in range(first, last):
+        if added[node] == 0:
+            continue
+        signed = absorbed(capacity, node, c[node])[0] + added[node]
+        target = abs(signed)
+        low, high = 1e-300, target / capacity.linear[node] if capacity.linear[node] > 0 else 1e100
+        value = c[node] if low < c[node] < high else high
+        for _ in range(100 if high > low else 0):
+            amount, slope = absorbed(capacity, node, value)
+            if abs(amount - target) <= 1e-15 * target:
+                break
+            low, high = (low, value) if amount > target else (value, high)
+            new = value * (target / amount) ** (amount / (value * slope))
+            settled = abs(new - value) <= 1e-9 * value
+            value = new if settled or low < new < high else sqrt(low) * sqrt(high)
+            if settled:
+                break
+        c[node] = value if signed >= 0 else -value

@@ -1,0 +1,1 @@
+"""The state, the integrator, the clock, error control, the budget and the probes."""

@@ -1,0 +1,141 @@
+"""The state at the start: from the problem's initial values, an earlier result, or a checkpoint."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from numbart.assembly.pairs import Layout, position
+from numbart.errors import InputError
+from numbart.runtime.intrinsics import stack
+from numbart.runtime.jit import kernel
+from numbart.schemes.equations import Equations
+from numbart.soils.response import BUILT_IN, PER_STEP, ROOM, conductivity, follow, invert, probe, retention
+from numbart.stepping.diagnosis import bad_formula
+from numbart.storage.snapshot import Snapshot
+from numbart.water.laws import Point, Water, visit
+from numbart.water.state import State
+from numbart.water.surface import FIXED
+
+
+def initial_values(layout: Layout) -> tuple[np.ndarray | None, np.ndarray | None, np.ndarray]:
+    """The head per node, the saturation per pair (NaN where it follows from the head) and the concentrations."""
+    problem, part, pairs = layout.problem, layout.part, layout.pairs
+    initial, time, head, saturation, earlier = problem.initial, problem.time.start, None, None, None
+    c = np.zeros((len(problem.solutes), len(part.points)))
+    if initial.result is not None:
+        from numbart.storage.folder import last_snapshot
+
+        earlier = last_snapshot(initial.result, part)
+        head = layout.with_ghosts(earlier.head)
+        saturation = _earlier_saturation(layout, earlier)
+    for index, solute in enumerate(problem.solutes):
+        if solute.initial is None and earlier and solute.name in earlier.concentration:
+            c[index] = layout.with_ghosts(earlier.concentration[solute.name])
+    with layout.ranks.together():
+        for index, solute in enumerate(problem.solutes):
+            if solute.initial is not None:
+                c[index] = layout.bind(solute.initial, f"solute {solute.name!r}, initial", low=0).at(time)
+        if initial.head is not None:
+            head = layout.bind(initial.head, "initial.head").at(time)
+        if initial.theta is not None:
+            saturation = _saturation(
+                layout, layout.bind(initial.theta, "initial.theta").at(time)[pairs.node], head is None
+            )
+    return head, saturation, c
+
+
+def _limits(layout: Layout) -> np.ndarray:
+    return np.array([(soil.theta_r, soil.theta_s) for soil in layout.problem.soils])[layout.pairs.soil].T
+
+
+def _saturation(layout: Layout, theta: np.ndarray, alone: bool) -> np.ndarray:
+    """Where soils meet, a water content need only suit one of them."""
+    (driest, wettest), pairs = _limits(layout), layout.pairs
+    saturation = (theta - driest) / (wettest - driest)
+    bottomless = alone & np.array([not getattr(soil, "capillary_pressure", None) for soil in layout.problem.soils])
+    suits = np.where(bottomless[pairs.soil], saturation > 0, saturation > -1e-12) & (saturation < 1 + 1e-12)
+    if not (counts := layout.per_node(1.0 * suits)).all():
+        node = int(counts.argmin())
+        raise InputError(
+            f"initial.theta is {theta[node]:.8g} at {position(layout.part.points[node])}; in "
+            f"{layout.soil_names[pairs.soil[node]]} it must be above theta_r = {driest[node]:g} "
+            f"and at most theta_s = {wettest[node]:g}"
+        )
+    return np.where(suits, np.clip(saturation, 0, 1), np.nan)
+
+
+def _earlier_saturation(layout: Layout, earlier: Snapshot) -> np.ndarray | None:
+    """With τ, θ lags behind the head, so it must be carried over too. Without, the head says all."""
+    lagging = np.array([soil.tau != 0 for soil in layout.problem.soils])[layout.pairs.soil]
+    if not layout.ranks.max(int(lagging.any())):
+        return None
+    theta = layout.with_ghosts(earlier.theta)[layout.pairs.node]
+    if all(f"theta_{layer}" in earlier.restart for layer in range(layout.layers)):
+        by_soil = layout.collect("theta", earlier.restart)
+        theta = np.where(layout.per_node(np.ones(len(theta)))[layout.pairs.node] > 1, by_soil, theta)
+    driest, wettest = _limits(layout)
+    saturation = (theta - driest) / (wettest - driest)
+    return np.where(lagging & (saturation > 0) & (saturation < 1), saturation, np.nan)
+
+
+def initial_state(equations: Equations) -> State:
+    domain, flow = equations.domain, equations.flow
+    head, saturation, c = initial_values(domain.layout)
+    water, contacts = flow.water, flow.contacts
+    equations.c[:] = c
+    water.head[:] = np.nan if head is None else head
+    water.saturation[:] = np.nan if saturation is None else saturation
+    water.mode[contacts.nodes[contacts.fixed_by >= 0]] = FIXED
+    _equilibrate(flow.point)
+    with domain.ranks.together():
+        if fault := bad_formula(flow):
+            raise InputError(f"{fault}, in the initial state")
+    for solute in equations.solutes:
+        solute.weigh(c, domain.problem.time.start)
+    stored = np.array([solute.amounts.stored for solute in equations.solutes]).reshape(len(c), domain.owned)
+    # Water that stands on the soil at the start is taken to be like the water just below it.
+    return State(
+        domain.problem.time.start,
+        Water(*[values.copy() for values in water]),
+        c,
+        stored,
+        c[:, contacts.nodes],
+        domain.ranks.max(c.max(axis=1)),
+        np.zeros(len(water.p)),
+        np.zeros(domain.nodes),
+        np.zeros(c.shape),
+    )
+
+
+@kernel
+def _equilibrate(point: Point) -> None:
+    """Complete `point.new`, which is still `point.old` too, from the heads and saturations that are not NaN."""
+    water, pairs, here, out = point.new, point.pairs, stack(ROOM), stack(ROOM)
+    for stage in range(2):
+        for pair in range(len(pairs.node)):
+            node, given = pairs.node[pair], water.saturation[pair]
+            if (given == given) == (stage == 1):
+                continue
+            soil, head = visit(point, node, pair, here), water.head[node]
+            here[PER_STEP] = 0.0
+            if given != given:
+                water.p[pair] = follow(soil, head, -0.5 * soil.scale, here, out)
+            elif given >= 1:
+                water.p[pair] = (
+                    max(follow(soil, head, soil.entry, here, out), soil.entry) if head == head else soil.entry
+                )
+            else:
+                water.p[pair] = invert(
+                    soil, (1.0, 0.0), max(given, 1e-12 * (given == 0)), soil.entry - 0.5 * soil.scale, 1e-9, here, out
+                )
+            if head != head:
+                water.head[node] = probe(soil, water.p[pair], here, out)[2]
+    for pair in range(len(pairs.node)):
+        node = pairs.node[pair]
+        soil, p = visit(point, node, pair, here), water.p[pair]
+        saturation, deficit, slope, k, _ = retention(soil, p, here, out)
+        if soil.kind != BUILT_IN:
+            k = conductivity(soil, p, water.head[node], slope, here, out)[0]
+        if water.saturation[pair] == 0:
+            saturation, deficit = 0.0, 1.0
+        water.saturation[pair], water.deficit[pair], water.conductivity[pair] = saturation, deficit, k

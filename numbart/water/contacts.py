@@ -1,0 +1,150 @@
+"""Boundary entries, resolved from facets to nodes.
+
+A contact is one node's share of the facets that have the same conditions and the same soil. All that crosses the
+boundary crosses at a contact.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from numbart.assembly.pairs import Layout, selects
+from numbart.errors import InputError
+from numbart.problem.boundary import Boundary
+
+
+class Contacts(NamedTuple):
+    """Sorted by node. The first five have one entry for each node that has contacts."""
+
+    nodes: np.ndarray
+    start: np.ndarray
+    fixed_by: np.ndarray  # the entry that fixes the node's head, or -1
+    ceiling: np.ndarray  # the head above which water seeps out or runs off
+    floor: np.ndarray  # the head below which nothing evaporates
+    node: np.ndarray
+    pair: np.ndarray
+    entry: np.ndarray
+    area: np.ndarray
+    drain: np.ndarray  # free drainage is K times this
+    ponding: np.ndarray  # the deepest pond
+    share: np.ndarray  # its part of what crosses while the node is fixed or at its ceiling
+
+
+class Boundaries:
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._entries = layout, layout.problem.boundaries
+        self.names = layout.problem.boundary_names
+        self.places = [f"boundary {name!r}" for name in self.names]
+        self.chosen = [self._choose(entry, place) for entry, place in zip(self._entries, self.places)]
+        solutes = [solute.name for solute in layout.problem.solutes]
+        self.contacts, self.inflow_by = self._contacts(solutes)  # per solute and contact: the entry, or -1
+        self.concentration_by = [self._fixing(name) for name in solutes]  # per solute and owned node, likewise
+        self.atmospheric = self._of_type("atmospheric")[self.contacts.entry]
+        self._check_areas()
+
+    def areas(self) -> np.ndarray:
+        """∫ φ over each outline facet, for each of its nodes."""
+        part = self._layout.part
+        outline, corners = part.outline, part.points.shape[1]
+        areas = np.repeat(outline.size[:, None] / corners, corners, axis=1)
+        if part.mesh.axisymmetric:
+            radius = part.points[outline.nodes, 0]
+            areas *= 2 * np.pi * (radius + radius.sum(axis=1, keepdims=True)) / 3
+        return np.where(outline.nodes < part.owned, areas, 0.0)
+
+    def _choose(self, entry: Boundary, place: str) -> np.ndarray:
+        part = self._layout.part
+        try:
+            chosen = np.any([part.facets_on(name) for name in entry.on], axis=0)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+        chosen = chosen if entry.on else np.ones(len(part.outline.nodes), bool)
+        if entry.where is not None:
+            with part.ranks.together():
+                chosen[chosen] = selects(entry.where, part.outline.centre[chosen], f"{place}, where")
+        if not part.ranks.sum(int(chosen.sum())):
+            raise InputError(f"{place} keeps no facet of the outline; check its on and where against the mesh")
+        return chosen
+
+    def _of_type(self, kind: str) -> np.ndarray:
+        return np.array([entry.type == kind for entry in self._entries], bool)
+
+    def _conditions(self, solutes: list[str]) -> np.ndarray:
+        """For each facet, the entry that governs its water, then the one that governs each solute's inflow."""
+        governing = np.full((len(self._layout.part.outline.nodes), 1 + len(solutes)), -1)
+        for index, (entry, chosen) in enumerate(zip(self._entries, self.chosen)):
+            if entry.head is not None or entry.flux is not None or entry.type is not None:
+                # What the earlier water carried goes with that water.
+                governing[chosen[:, None] & (governing == governing[:, :1])] = -1
+                governing[chosen, 0] = index
+            for name in entry.inflow_concentration:
+                governing[chosen, 1 + solutes.index(name)] = index
+        return governing
+
+    def _contacts(self, solutes: list[str]) -> tuple[Contacts, np.ndarray]:
+        layout, entries = self._layout, self._entries
+        part, problem = layout.part, layout.problem
+        outline, governing = part.outline, self._conditions(solutes)
+        facet, corner = np.nonzero((governing[:, :1] >= 0) & (outline.nodes < part.owned))
+        cell, at = outline.cell[facet], outline.nodes[facet, corner]
+        pair = layout.cell_pairs[cell][part.cells[cell] == at[:, None]]
+        keys, which = np.unique(np.column_stack([at, pair, governing[facet]]), axis=0, return_inverse=True)
+        node, pair, entry = np.ascontiguousarray(keys[:, :3].T, np.int64)
+
+        area = self.areas()[facet, corner]
+        downward = np.maximum(-outline.normal[facet, -1], 0) * layout.anisotropy[layout.cell_soil[cell], -1]
+        downward *= problem.flow.gravity * (1.0 if layout.ks_factor is None else layout.ks_factor[cell])
+        area, drain = (np.bincount(which.ravel(), each, len(keys)).astype(float) for each in (area, area * downward))
+
+        cm = problem.units.cm if problem.units else None
+        usual = -np.inf if cm is None else -1e5 * cm
+        lowest = [usual if e.min_head is None else e.min_head for e in entries]
+        open_air = self._of_type("atmospheric")[entry]
+        ponding = np.array([e.max_ponding for e in entries], float)[entry] * open_air
+        highest = np.where(open_air | self._of_type("seepage")[entry], ponding, np.inf)
+        fixing = np.where(np.array([e.head is not None for e in entries], bool)[entry], entry, -1)
+
+        nodes, start, row = np.unique(node, return_index=True, return_inverse=True)
+        fixed_by, ceiling = np.maximum.reduceat(fixing, start), np.minimum.reduceat(highest, start)
+        floor = np.maximum.reduceat(np.where(open_air, np.array(lowest, float)[entry], -np.inf), start)
+        takes = np.where(fixed_by[row] >= 0, entry == fixed_by[row], highest == ceiling[row]) * np.maximum(area, 1e-300)
+        contacts = Contacts(
+            nodes,
+            np.append(start, len(node)),
+            fixed_by,
+            ceiling,
+            floor,
+            node,
+            pair,
+            entry,
+            area,
+            drain * self._of_type("free-drainage")[entry],
+            np.where(fixed_by[row] >= 0, 0.0, ponding),
+            takes / np.add.reduceat(takes, start)[row],
+        )
+        return contacts, keys[:, 3:].T
+
+    def _fixing(self, solute: str) -> np.ndarray:
+        part = self._layout.part
+        fixing = np.full(len(part.points), -1, np.int32)
+        for index, (entry, chosen) in enumerate(zip(self._entries, self.chosen)):
+            if solute in entry.concentration:
+                fixing[part.outline.nodes[chosen]] = index
+        return fixing[: part.owned]
+
+    def _check_areas(self) -> None:
+        contacts, ranks = self.contacts, self._layout.ranks
+        for index, entry in enumerate(self._entries):
+            own = contacts.entry == index
+            count, drain, area = ranks.sum(np.array([own.sum(), contacts.drain[own].sum(), contacts.area[own].sum()]))
+            if count and area == 0 and not (isinstance(entry.flux, float) and entry.flux == 0):
+                raise InputError(
+                    f"{self.places[index]} lies on the axis, where it has no area. Start the mesh at the well's radius"
+                )
+            if count and drain == 0 and entry.type == "free-drainage":
+                raise InputError(
+                    f"{self.places[index]}: free drainage is flow under gravity alone, so it needs gravity and facets "
+                    'that face down; here use a head, a flux or type = "seepage"'
+                )
