@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from numbart.errors import InputError
+from numbart.mesh.capacity import check_fits
 from numbart.mesh.geometry import SIDES
-from numbart.mesh.memory import check_fits
 from numbart.runtime.mpi import launched
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.mesh.arrays import Label, Labels
+from numbart.mesh.capacity import check_fits
 from numbart.mesh.geometry import row_labels
-from numbart.mesh.memory import check_fits
 
 
 class Shape(NamedTuple):

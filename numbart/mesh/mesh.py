@@ -17,8 +17,10 @@ from numpy.typing import ArrayLike
 from numbart.errors import InputError
 from numbart.mesh.arrays import Label, Labels, tidy
 from numbart.mesh.axes import make_axes
+from numbart.mesh.describe import describe_cells, describe_extent, describe_grid
+from numbart.mesh.geometry import outline_of
 from numbart.mesh.grid import grid_cells, grid_outline, grid_points
-from numbart.mesh.names import suggestion
+from numbart.mesh.lookup import suggestion
 from numbart.mesh.validate import check_joined, find_outline
 
 Grading = Mapping[str, float] | None
@@ -84,7 +86,7 @@ class Mesh:
     @classmethod
     def read(cls, path: str | os.PathLike[str], axisymmetric: bool = False) -> Mesh:
         """A Gmsh, VTU or XDMF file, with its regions, boundary groups and data arrays."""
-        from numbart.mesh.files import read_file
+        from numbart.mesh.formats import read_file
 
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"mesh.file must be a path, not {reprlib.repr(path)}")
@@ -131,9 +133,12 @@ class Mesh:
 
     def describe(self) -> str:
         """Its sizes, regions, groups and quality, in a few lines."""
-        from numbart.mesh.describe import describe
-
-        return describe(self)
+        lines = describe_extent(self.bounds, self.node_count, self.cell_count, self.axisymmetric)
+        if self._axes:
+            return "\n  ".join(lines + describe_grid(self._axes))
+        labels = Labels(**{kind: dict(getattr(self, kind)) for kind in vars(Labels())})
+        outline = outline_of(self.points, self.cells, *self._facets)
+        return "\n  ".join(lines + describe_cells(self.points, self.cells, outline, labels))
 
     def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """Plain JSON and arrays for `unpack`. The arrays' keys are identifiers, whatever the user's names are."""

@@ -11,11 +11,11 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.mesh.arrays import Label
+from numbart.mesh.capacity import check_fits
 from numbart.mesh.geometry import SIDES, Outline, facet_nodes, outline_of, row_labels, side_numbers
 from numbart.mesh.grid import grid_cells, grid_outline, grid_points, numbers_in_block
-from numbart.mesh.memory import check_fits
+from numbart.mesh.lookup import find, listing, suggestion
 from numbart.mesh.mesh import Mesh
-from numbart.mesh.names import find, listing, suggestion
 from numbart.mesh.order import by_lowest_node, inverse, local_order
 from numbart.mesh.owners import box_of, box_owners, cut_grid, graph_owners
 from numbart.runtime.ranks import Exchange, Ranks

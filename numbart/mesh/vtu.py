@@ -19,8 +19,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from numbart.errors import InputError
+from numbart.mesh.capacity import check_fits
 from numbart.mesh.elements import SHAPES, Block, Elements
-from numbart.mesh.memory import check_fits
 
 _TYPES_BY_SHAPE = {
     "vertex": (1,),

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
+from numbart.mistakes import Findings, shown
 from numbart.problem.names import Name, name
 from numbart.values.kinds import FormulaText, Value, any_value
-from numbart.values.mistakes import Findings, shown
 from numbart.values.table import Table
 
 
@@ -87,3 +88,14 @@ class Boundary(Table):
         for solute in self.concentration.keys() & self.inflow_concentration.keys():
             raise ValueError(f"{shown(solute)} has both a concentration and an inflow_concentration; keep one")
         return self
+
+
+def boundary_names(boundaries: Sequence[Boundary]) -> tuple[str, ...]:
+    """Each entry's own name, else its one side or group if no other entry uses that word, else its position."""
+    uses = Counter(word for entry in boundaries for word in {*map(str, entry.on), entry.name})
+    names = []
+    for position, entry in enumerate(boundaries, 1):
+        word = str(entry.on[0]) if len(entry.on) == 1 else ""
+        own = len(word.split()) == 1 and uses[word] == 1
+        names.append(entry.name or (word if own else f"boundary{position}"))
+    return tuple(names)

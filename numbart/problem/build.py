@@ -11,6 +11,7 @@ from typing import Any
 
 from numbart.errors import InputError
 from numbart.mesh.mesh import Mesh
+from numbart.mistakes import Findings, Mistakes, hint, nearest, shown
 from numbart.problem.boundary import Boundary
 from numbart.problem.consistency import check_consistency
 from numbart.problem.roots import Roots
@@ -20,12 +21,11 @@ from numbart.problem.tables import Flow, Initial, Probe, Units
 from numbart.soils.models import MODELS
 from numbart.soils.soil import SoilTable
 from numbart.soils.textures import Texture
-from numbart.values.mistakes import Findings, Mistakes, hint, nearest, shown
+from numbart.text.decoding import located
 from numbart.values.numbers import path
 from numbart.values.profile import Profile
 from numbart.values.series import Series
 from numbart.values.table import Table, plain_name
-from numbart.values.text import located
 from numbart.values.timeline import loaded
 
 # Problem's arguments, and what a case file calls them.

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from numbart.formulas.parse import parse
-from numbart.problem.names import boundary_names, check_solute_name
+from numbart.mistakes import Findings, hint, shown
+from numbart.problem.boundary import boundary_names
+from numbart.problem.names import check_solute_name
 from numbart.problem.names import name as checked_name
 from numbart.problem.settings import output_times
 from numbart.problem.solute import BY_SOIL, sorbs
-from numbart.values.mistakes import Findings, hint, shown
 from numbart.values.profile import Profile
 from numbart.values.series import Series
 from numbart.values.timeline import check_covers, check_not_negative

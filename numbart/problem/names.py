@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 import unicodedata
-from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from pydantic import PlainValidator, WithJsonSchema
 
 from numbart.formulas.parse import FUNCTIONS
-from numbart.values.mistakes import shown
-
-if TYPE_CHECKING:
-    from numbart.problem.boundary import Boundary
+from numbart.mistakes import shown
 
 LONGEST_NAME = 100
 _VARIABLES = ("x", "y", "z", "t", "head", "head_old", "theta", "saturation")
@@ -41,14 +37,3 @@ def check_solute_name(solute: str, others: Sequence[str]) -> None:
         raise ValueError(f"{shown(solute)} has a colon, which parts the names of result columns; leave it out")
     if solute in (*_COLUMNS, "flux") or any(solute == other + ending for other in others for ending in _ENDINGS):
         raise ValueError(f"{shown(solute)} is the name of a column or field of the results; choose another")
-
-
-def boundary_names(boundaries: Sequence[Boundary]) -> tuple[str, ...]:
-    """Each entry's own name, else its one side or group if no other entry uses that word, else its position."""
-    uses = Counter(word for entry in boundaries for word in {*map(str, entry.on), entry.name})
-    names = []
-    for position, entry in enumerate(boundaries, 1):
-        word = str(entry.on[0]) if len(entry.on) == 1 else ""
-        own = len(word.split()) == 1 and uses[word] == 1
-        names.append(entry.name or (word if own else f"boundary{position}"))
-    return tuple(names)

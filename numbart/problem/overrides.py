@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from numbart.values.mistakes import Findings, shown
+from numbart.mistakes import Findings, shown
 from numbart.values.table import Table
 
 # Setting one of these replaces the case's other way of saying the same thing.

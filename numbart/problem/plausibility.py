@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from numbart.values.series import Series
-
-if TYPE_CHECKING:
-    from numbart.problem.problem import Problem
 
 # The least and the greatest believable value in cm and days, then the powers of length and time in its unit.
 RANGES = {
@@ -26,10 +23,11 @@ RANGES = {
 }
 
 
-def warn_about_units(problem: Problem) -> None:
-    if (units := problem.units) is None:
+def warn_about_units(tables: Mapping[str, Any]) -> None:
+    """`tables` are a problem's, under their case-file names."""
+    if (units := tables["units"]) is None:
         return
-    for place, table in _tables(problem):
+    for place, table in _entries(tables):
         for key, (low, high, length, time) in RANGES.items():
             if not (value := _typical(getattr(table, key, None))) or not units.cm or (time and not units.day):
                 continue
@@ -42,10 +40,10 @@ def warn_about_units(problem: Problem) -> None:
                 warnings.warn(text, UserWarning, stacklevel=3)
 
 
-def _tables(problem: Problem) -> Iterator[tuple[str, Any]]:
-    yield "roots", problem.roots
-    for key, entries in (("soil", problem.soils), ("solute", problem.solutes), ("boundary", problem.boundaries)):
-        yield from ((f"{key}.{k}", entry) for k, entry in enumerate(entries))
+def _entries(tables: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    yield "roots", tables["roots"]
+    for key in ("soil", "solute", "boundary"):
+        yield from ((f"{key}.{k}", entry) for k, entry in enumerate(tables[key]))
 
 
 def _typical(value: Any) -> float | None:

@@ -6,23 +6,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from numbart.problem.boundary import Boundary
+from numbart.mesh.mesh import Mesh
+from numbart.mistakes import Findings, hint
+from numbart.problem.boundary import Boundary, boundary_names
 from numbart.problem.build import CASE_KEYS, build
-from numbart.problem.names import boundary_names
 from numbart.problem.plausibility import warn_about_units
 from numbart.problem.roots import Roots
 from numbart.problem.settings import Output, Solver, Time, output_times
 from numbart.problem.solute import Solute
 from numbart.problem.tables import Flow, Initial, Probe, Units
-from numbart.values.mistakes import Findings, hint
-
-if TYPE_CHECKING:
-    from numbart.mesh.mesh import Mesh
-    from numbart.soils.soil import Soil, SoilTable
+from numbart.soils.soil import Soil, SoilTable
 
 Keys = Mapping[str, Any]
 
@@ -81,7 +78,7 @@ class Problem:
         given = locals()
         found = Findings((key, f"unknown argument; {hint(key, CASE_KEYS)}") for key in unknown)
         self.__dict__.update(build({case: given[key] for key, case in CASE_KEYS.items()}, Path(), found))
-        warn_about_units(self)
+        warn_about_units(as_tables(self))
 
     @cached_property
     def boundary_names(self) -> tuple[str, ...]:

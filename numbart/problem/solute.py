@@ -6,20 +6,18 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PlainValidator
 
+from numbart.mistakes import Findings, Mistakes, hint, shown
 from numbart.problem.names import Name, name
+from numbart.soils.soil import Soil
 from numbart.soils.sorption import ISOTHERMS, Isotherm
 from numbart.values.kinds import SpaceValue, Value, formula_text, schema_of
-from numbart.values.mistakes import Findings, Mistakes, hint, shown
 from numbart.values.numbers import NUMBER_LIST, not_negative
 from numbart.values.table import Table, plain_name
-
-if TYPE_CHECKING:
-    from numbart.soils.soil import Soil
 
 BY_SOIL = ("diffusion", "molecular_diffusion", "dispersivity", "sorption", "decay", "sorbed_decay", "reaction")
 

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from numbart.errors import InputError
+from numbart.mistakes import Findings, Mistakes, shown
 from numbart.problem.overrides import overridden
 from numbart.problem.plausibility import warn_about_units
-from numbart.problem.problem import Problem, from_tables
-from numbart.values.mistakes import Findings, Mistakes, shown
+from numbart.problem.problem import Problem, as_tables, from_tables
+from numbart.text.decoding import decode, read_bytes
 from numbart.values.numbers import path as checked_path
-from numbart.values.text import decode, read_bytes
 
 MOST_MEGABYTES = 32
 # tomllib is quadratic in the number of parts of one dotted key.
@@ -48,7 +48,7 @@ def read_case(case: str | os.PathLike[str] | Mapping[str, Any], settings: Mappin
             raise InputError(f"a case is the path of a TOML file or a dict, not {shown(case)}") from None
         tables, folder, source = _read_toml(path), path.parent, str(path)
     problem = from_tables(overridden(tables, settings or {}), folder, source)
-    warn_about_units(problem)
+    warn_about_units(as_tables(problem))
     return problem
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from pydantic import field_validator
 
+from numbart.mistakes import hint, shown
 from numbart.soils.soil import SoilTable
 from numbart.soils.van_genuchten import VanGenuchten
-from numbart.values.mistakes import hint, shown
 from numbart.values.table import plain_name
 
 TEXTURES = {  # theta_r, theta_s, alpha (1/cm), n, ks (cm/day)

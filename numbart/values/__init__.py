@@ -1,1 +1,1 @@
-"""Numbers, formulas, profiles and series: how they are written, read from files and evaluated."""
+"""Numbers, formulas, profiles and series: how they are written, checked and evaluated."""

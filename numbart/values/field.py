@@ -12,7 +12,7 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.formulas.parse import parse
-from numbart.values.mistakes import hint, shown
+from numbart.mistakes import hint, shown
 from numbart.values.profile import Data, Profile
 from numbart.values.series import Series
 

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import PlainValidator, WithJsonSchema
 
 from numbart.formulas.parse import parse
-from numbart.values.mistakes import shown
+from numbart.mistakes import shown
 from numbart.values.numbers import NUMBER_LIST, array, is_number, number
 from numbart.values.profile import Data, Profile
 from numbart.values.series import Series, is_pandas

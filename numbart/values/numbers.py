@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator, WithJsonSchema
 
-from numbart.values.mistakes import shown
+from numbart.mistakes import shown
 
 
 def is_number(value: Any) -> bool:

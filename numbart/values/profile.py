@@ -47,7 +47,7 @@ class Profile(Table):
         """The same profile with its points listed."""
         if self.file is None:
             return self
-        from numbart.values.columns import read_columns
+        from numbart.text.columns import read_columns
 
         columns = read_columns(folder, self.file, [str(self.z), str(self.column)])
         heights, values = columns.numbers(0), columns.numbers(1)

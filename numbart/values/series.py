@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import PlainValidator, PrivateAttr, WithJsonSchema, model_validator
 
-from numbart.values.mistakes import shown
+from numbart.mistakes import shown
 from numbart.values.numbers import Array, FilePath, array, number
 from numbart.values.table import Table
 
@@ -24,7 +24,7 @@ def _times(value: Any) -> np.ndarray:
     if hasattr(value, "to_timestamp") and hasattr(value, "freq") and not hasattr(value, "tz"):
         value = value.to_timestamp()
     if getattr(value, "tz", None) is not None:
-        from numbart.values.dates import without_summer_time
+        from numbart.text.dates import without_summer_time
 
         local, utc = (np.asarray(v, "datetime64[us]") for v in (value.tz_localize(None), value.tz_convert(None)))
         value = without_summer_time(local, utc)

@@ -10,7 +10,7 @@ from typing import Any, Literal, Self, get_args, get_origin
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
-from numbart.values.mistakes import Findings, Mistakes, hint, nearest, reworded, shown
+from numbart.mistakes import Findings, Mistakes, hint, nearest, reworded, shown
 
 _accepted: ContextVar[dict[str | None, Any]] = ContextVar("accepted")
 

@@ -77,9 +77,9 @@ def first_gap(times: np.ndarray, dated: bool = False) -> int | None:
 
 
 def _read(series: Series, folder: Path) -> tuple[np.ndarray, np.ndarray, Origin]:
-    from numbart.values.columns import read_columns
-    from numbart.values.dates import read_dates
-    from numbart.values.mistakes import Findings
+    from numbart.mistakes import Findings
+    from numbart.text.columns import read_columns
+    from numbart.text.dates import read_dates
 
     assert series.file is not None and series.time is not None and series.column is not None
     columns, found = read_columns(folder, series.file, [*series.time, series.column]), Findings()

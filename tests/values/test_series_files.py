@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from numbart.errors import InputError
-from numbart.values import columns
+from numbart.text import columns
 from numbart.values.profile import Profile
 from numbart.values.series import Series
 from numbart.values.timeline import check_covers, loaded

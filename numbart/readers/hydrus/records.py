@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from numbart.errors import InputError
-from numbart.values.mistakes import shown
-from numbart.values.text import read_text
+from numbart.mistakes import shown
+from numbart.text.decoding import read_text
 
 MOST_MEGABYTES = 256
 _FLAGS = dict.fromkeys(["t", "true"], 1.0) | dict.fromkeys(["f", "false"], 0.0)

@@ -8,8 +8,8 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from numbart.values.decimals import is_numeral
-from numbart.values.mistakes import hint, shown
+from numbart.mistakes import hint, shown
+from numbart.text.decimals import is_numeral
 
 MOST_TITLE_LINES = 10_000
 SEPARATORS = ("\t", ";", ",", "|", " ")

@@ -10,10 +10,10 @@ from functools import partial
 import numpy as np
 
 from numbart.errors import InputError
-from numbart.values.columns import Columns
-from numbart.values.decimals import is_numeral
-from numbart.values.header import folded
-from numbart.values.mistakes import shown
+from numbart.mistakes import shown
+from numbart.text.columns import Columns
+from numbart.text.decimals import is_numeral
+from numbart.text.header import folded
 
 DAY = 86_400_000_000  # microseconds
 _EPOCH = date(1970, 1, 1).toordinal()

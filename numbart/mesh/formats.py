@@ -11,9 +11,9 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.mesh.arrays import Labels
+from numbart.mesh.capacity import memory_at_hand
 from numbart.mesh.elements import SHAPES, Block, Elements, tagged_sets, to_simplices
 from numbart.mesh.gmsh import read_gmsh
-from numbart.mesh.memory import memory_at_hand
 from numbart.mesh.vtu import read_vtu
 
 _MEMORY_PER_BYTE = 12  # of a file, while it is read and checked

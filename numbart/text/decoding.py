@@ -7,7 +7,7 @@ import stat
 from pathlib import Path
 
 from numbart.errors import InputError
-from numbart.values.mistakes import nearest
+from numbart.mistakes import nearest
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from numbart.errors import InputError
-from numbart.values.decimals import Spelling, is_numeral
-from numbart.values.header import Header, find_header, folded, is_comment, repeated, rows_above, why_not_found
-from numbart.values.mistakes import Findings, shown
-from numbart.values.text import decode, located, read_bytes
+from numbart.mistakes import Findings, shown
+from numbart.text.decimals import Spelling, is_numeral
+from numbart.text.decoding import decode, located, read_bytes
+from numbart.text.header import Header, find_header, folded, is_comment, repeated, rows_above, why_not_found
 
 MOST_MEGABYTES = 256
 # A file that is not Unicode does not say its code page; finding the wanted names in its header does.

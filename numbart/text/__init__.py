@@ -1,0 +1,1 @@
+"""Text files as people save them: encodings, the columns of a table, numbers and dates."""
