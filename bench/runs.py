@@ -16,8 +16,8 @@ from numbart.runtime.jit import on_compile
 from numbart.runtime.mpi import ranks_for, world
 from numbart.runtime.ranks import Ranks
 from numbart.stepping.simulation import Simulation
+from numbart.storage.folder_record import FolderRecord
 from numbart.storage.labels import Labels
-from numbart.storage.writer import FolderRecord
 
 # The least sizes that take the same paths as large ones: multigrid, and soil laws in blocks.
 WARM_UP = {"column": 5, "weather": 5, "box": 14, "pond": 45}
@@ -65,11 +65,13 @@ def unstructured(size, shuffled):
 def checkpointer(problem, folder):
     """A function that saves a checkpoint of the problem's first state, as the time loop does."""
     simulation = Simulation(problem, Ranks())
-    record = FolderRecord(Path(folder), simulation.part, Labels.of(problem, simulation))
+    record = FolderRecord(
+        Path(folder), simulation.part, Labels.of(problem, simulation.budget_columns, simulation.probe_columns)
+    )
     record.start(problem)
 
     def save():
-        record.add_row(simulation.budget_row().tobytes())
+        record.add_rows(simulation.budget_row()[None])
         record.save(simulation.snapshot(), {"status": "running", **simulation.counts}, output=False)
 
     return save

@@ -14,14 +14,13 @@ if TYPE_CHECKING:
     from numbart.problem.settings import Output, Solver, Time
     from numbart.problem.solute import Solute
     from numbart.problem.tables import Flow, Initial, Probe, Units
+    from numbart.results.result import Result, load
     from numbart.running.api import resume, run, solve, steps
     from numbart.soils.brooks_corey import BrooksCorey
     from numbart.soils.formula import FormulaSoil
     from numbart.soils.gardner import Gardner
     from numbart.soils.textures import Texture
     from numbart.soils.van_genuchten import VanGenuchten
-    from numbart.storage.folder import load
-    from numbart.storage.result import Result
     from numbart.values.profile import Data, Profile
     from numbart.values.series import Series
 
@@ -67,14 +66,13 @@ _HOMES = {
     "problem.settings": ("Output", "Solver", "Time"),
     "problem.solute": ("Solute",),
     "problem.tables": ("Flow", "Initial", "Probe", "Units"),
+    "results.result": ("Result", "load"),
     "running.api": ("resume", "run", "solve", "steps"),
     "soils.brooks_corey": ("BrooksCorey",),
     "soils.formula": ("FormulaSoil",),
     "soils.gardner": ("Gardner",),
     "soils.textures": ("Texture",),
     "soils.van_genuchten": ("VanGenuchten",),
-    "storage.folder": ("load",),
-    "storage.result": ("Result",),
     "values.profile": ("Data", "Profile"),
     "values.series": ("Series",),
 }

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from numbart.storage.result import Result
+from typing import Any
 
 
 class InputError(ValueError):
@@ -13,8 +10,8 @@ class InputError(ValueError):
 
 
 class ConvergenceError(RuntimeError):
-    """A step has no solution that the solver can find. `result` holds the run up to the last good step."""
+    """A step has no solution that the solver can find. `result` is the `Result` up to the last good step."""
 
-    def __init__(self, message: str, result: Result | None = None) -> None:
+    def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
         self.result = result

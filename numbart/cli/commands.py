@@ -46,8 +46,8 @@ def check(arguments: Namespace) -> None:
 
 
 def compare(arguments: Namespace) -> None:
-    from numbart.plots.comparison import plot_comparison
-    from numbart.plots.saving import check_target, save
+    from numbart.results.plots.saving import check_target, save
+    from numbart.studies.comparison_chart import plot_comparison
 
     problem = _read(arguments)
     chart = arguments.output or Path(f"{arguments.case.stem}-compare.png")
@@ -73,7 +73,7 @@ def compare(arguments: Namespace) -> None:
 
 
 def plot(arguments: Namespace) -> None:
-    from numbart.storage.folder import load
+    from numbart.results.result import load
 
     picture = arguments.output or arguments.folder / "plot.png"
     load(arguments.folder).plot(arguments.what, arguments.time, plane=arguments.plane, output=picture)

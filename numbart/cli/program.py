@@ -15,7 +15,7 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppres
 from types import FrameType
 from typing import Any
 
-from numbart.cli import commands
+import numbart.cli.commands as commands
 from numbart.cli.arguments import make_parser
 from numbart.errors import InputError
 from numbart.running.signals import STOP_SIGNALS

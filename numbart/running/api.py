@@ -12,6 +12,7 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.problem.problem import Problem
+from numbart.results.result import Result
 from numbart.running.blas import single_threaded_blas
 from numbart.running.context import RunContext
 from numbart.running.driver import Driver, is_output_time
@@ -21,12 +22,11 @@ from numbart.runtime.mpi import ranks_for
 from numbart.runtime.ranks import Ranks, each_reading
 from numbart.stepping.simulation import Simulation
 from numbart.storage.labels import Labels
-from numbart.storage.memory import MemoryRecord, in_mesh_order
-from numbart.storage.result import Result
+from numbart.storage.memory_record import MemoryRecord, in_mesh_order
 
 if TYPE_CHECKING:
     from numbart.storage.folder import Contents
-    from numbart.storage.writer import FolderRecord
+    from numbart.storage.folder_record import FolderRecord
 
 
 def solve(
@@ -51,7 +51,7 @@ def solve(
         if output is not None:
             context.check_folder(force)
         simulation = context.set_up(problem, progress)
-        labels = Labels.of(problem, simulation)
+        labels = _labels(problem, simulation)
         if output is None:
             record: MemoryRecord | FolderRecord = MemoryRecord(simulation.part, labels)
         else:
@@ -110,9 +110,9 @@ def resume(
         if contents.summary["status"] == "finished" and contents.time >= problem.time.end:
             if progress and context.ranks.rank == 0:
                 Progress(problem).say(f"{output} is complete, at t = {contents.time:g}. To extend it, set time.end.")
-            return contents.result()
+            return Result(contents.stored())
         simulation = context.set_up(problem, progress, contents)
-        record = context.folder_record(simulation, Labels.of(problem, simulation))
+        record = context.folder_record(simulation, _labels(problem, simulation))
         record.go_on(contents, problem, at_output=is_output_time(problem, contents.time))
         driver = Driver(problem, simulation, record, context.rendezvous, began - contents.summary["solve_seconds"])
         del contents  # it holds a checkpoint open, and with it the disk space
@@ -136,7 +136,7 @@ def steps(problem: Problem) -> Iterator[State]:
     ranks, nodes = Ranks(), problem.mesh.node_count
     with single_threaded_blas(nodes):
         simulation = Simulation(problem, ranks)
-        record = MemoryRecord(simulation.part, Labels.of(problem, simulation))
+        record = MemoryRecord(simulation.part, _labels(problem, simulation))
         driver = Driver(problem, simulation, record, Rendezvous(ranks), began)
         driver.record_start()
 
@@ -150,6 +150,10 @@ def steps(problem: Problem) -> Iterator[State]:
             yield State(simulation.time, in_mesh_order(head, ids), in_mesh_order(theta, ids), concentration)
 
     return states()
+
+
+def _labels(problem: Problem, simulation: Simulation) -> Labels:
+    return Labels.of(problem, simulation.budget_columns, simulation.probe_columns)
 
 
 def _require_problem(problem: object, function: str) -> None:

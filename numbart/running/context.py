@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numbart.errors import ConvergenceError, InputError
+from numbart.results.result import Result
 from numbart.running.blas import single_threaded_blas
 from numbart.running.driver import Driver
 from numbart.running.progress import Progress
@@ -19,10 +20,9 @@ from numbart.runtime.ranks import on_first_rank
 from numbart.stepping.simulation import Simulation
 from numbart.storage import lock
 from numbart.storage.folder import Contents, read_folder
+from numbart.storage.folder_record import FolderRecord, check_vacant
 from numbart.storage.labels import Labels
 from numbart.storage.layout import read_marker
-from numbart.storage.result import Result
-from numbart.storage.writer import FolderRecord, check_vacant
 
 if TYPE_CHECKING:
     from numbart.problem.problem import Problem

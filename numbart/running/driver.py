@@ -6,17 +6,19 @@ import math
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from numbart.errors import ConvergenceError
+from numbart.results.result import Result
 from numbart.running.progress import Progress
 from numbart.running.rendezvous import Rendezvous
 from numbart.running.signals import StopRequest
-from numbart.storage.memory import MemoryRecord
-from numbart.storage.result import Result
+from numbart.storage.memory_record import MemoryRecord
 
 if TYPE_CHECKING:
     from numbart.problem.problem import Problem
     from numbart.stepping.simulation import Simulation
-    from numbart.storage.writer import FolderRecord
+    from numbart.storage.folder_record import FolderRecord
 
 
 class _Stop(BaseException):
@@ -65,7 +67,7 @@ class Driver:
             summary = self._summary("failed") | {"message": str(error)}
             self._save(summary, output=False)
             if isinstance(error, ConvergenceError):
-                error.result = self._record.result(summary)
+                error.result = Result(self._record.stored(summary))
             raise
         self._add_row()
         if at_output and not simulation.finished:
@@ -101,17 +103,17 @@ class Driver:
             stop.number = int(ranks.max(stop.number))
         finally:
             simulation.poll = lambda: None  # or the cycle through it would keep the simulation's arrays alive
-        return self._record.result(summary)
+        return Result(self._record.stored(summary))
 
     def _checkpoint_is_due(self) -> bool:
         unsaved = self._simulation.time != self._saved_time
         return unsaved and bool(self._ranks.max(int(perf_counter() >= self._due)))
 
     def _add_row(self) -> None:
-        row = self._simulation.budget_row().tobytes()
+        row = self._simulation.budget_row()
         if self._has_probes:
-            row += self._simulation.probe_row()[1:].tobytes()
-        self._record.add_row(row)
+            row = np.concatenate((row, self._simulation.probe_row()[1:]))
+        self._record.add_rows(row[None])
 
     def _save(self, summary: dict[str, Any], output: bool) -> None:
         self._record.save(self._simulation.snapshot(), summary, output)

@@ -15,8 +15,8 @@ from numbart.runtime.jit import on_compile
 
 if TYPE_CHECKING:
     from numbart.problem.problem import Problem
+    from numbart.results.result import Result
     from numbart.stepping.simulation import Simulation
-    from numbart.storage.result import Result
 
 _TERMINAL_SECONDS = 0.2
 _LOG_SECONDS = (2.0, 60.0)  # a log's lines start this close, and thin out to this
@@ -120,7 +120,7 @@ def _width() -> int:
 
 def _budget(result: Result) -> list[str]:
     """Each stored amount from start to end, and under it the totals that are not zero."""
-    from numbart.plots.budget_terms import budget_terms
+    from numbart.results.budget_terms import budget_terms
 
     budget, rows = result.budget, []
     for stored, terms in budget_terms(budget, list(result.concentration)).items():

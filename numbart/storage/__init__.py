@@ -1,1 +1,1 @@
-"""Results, in memory and in the output folder."""
+"""A run's record, in memory or in the output folder."""

@@ -14,28 +14,20 @@ import numpy as np
 from numbart.errors import InputError
 from numbart.runtime.ranks import each_reading, on_first_rank
 from numbart.storage.blocks import AXES, Numbering
-from numbart.storage.files import Files
 from numbart.storage.hdf import DamagedError, read_header
 from numbart.storage.labels import Labels
 from numbart.storage.layout import MESH, PROBLEM, SUMMARY, Entry, entries
 from numbart.storage.lock import watching
-from numbart.storage.result import Result
 from numbart.storage.rows import read_rows
+from numbart.storage.sealed_files import Files
 from numbart.storage.snapshot import Snapshot, solute_key
+from numbart.storage.stored_run import StoredRun
 
 if TYPE_CHECKING:
     from numbart.mesh.part import Part
 
 _ENDINGS = ("finished", "failed", "interrupted")
 _SAME_MESH = "A run can start only from a result on the same mesh."
-
-
-def load(output: str | os.PathLike[str]) -> Result:
-    """The result in an output folder, up to its newest checkpoint. A field is read when it is asked for.
-
-    The run may be finished, failed, interrupted, killed or still running: see `summary["status"]`.
-    """
-    return read_folder(Path(output)).result()
 
 
 @dataclass
@@ -58,9 +50,9 @@ class Contents:
         shown = [entry for entry in self.entries[:-1] if entry.output] + self.entries[-1:]
         return [(entry, float(self.rows[entry.step, 0])) for entry in shown]
 
-    def result(self) -> Result:
+    def stored(self) -> StoredRun:
         shown, times = zip(*self.saved)
-        return Result(_Saved(self.files, shown, self.labels.dimension), self.labels, times, self.rows, self.summary)
+        return StoredRun(_Saved(self.files, shown, self.labels.dimension), self.labels, times, self.rows, self.summary)
 
     def problem(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """The packed problem."""

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from numbart.problem.problem import Problem
-    from numbart.stepping.simulation import Simulation
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Labels:
     probe_columns: list[str]
 
     @classmethod
-    def of(cls, problem: Problem, simulation: Simulation) -> Labels:
+    def of(cls, problem: Problem, budget_columns: Sequence[str], probe_columns: Sequence[str]) -> Labels:
         units = problem.units
         return cls(
             title=problem.title or "",
@@ -33,8 +33,8 @@ class Labels:
             dimension=problem.mesh.dimension,
             axisymmetric=bool(problem.mesh.axisymmetric),
             solutes=[solute.name for solute in problem.solutes],
-            budget_columns=list(simulation.budget_columns),
-            probe_columns=list(simulation.probe_columns),
+            budget_columns=list(budget_columns),
+            probe_columns=list(probe_columns),
         )
 
     @property

@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 import numbart
-from numbart.storage import blocks, files, lock
+from numbart.storage import blocks, lock, sealed_files
 
 
 def checkpoints(out):
@@ -246,7 +246,7 @@ def test_a_second_writer_is_refused(wetting, out):
 
 @pytest.mark.parametrize("small", [0, 1 << 30], ids=["held open", "held in memory"])
 def test_a_running_run_can_be_loaded_and_read_later(wetting, out, monkeypatch, small):
-    monkeypatch.setattr(files, "_SMALL", small)
+    monkeypatch.setattr(sealed_files, "_SMALL", small)
     seen = []
 
     def flux(points, t):

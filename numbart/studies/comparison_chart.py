@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from numbart.plots.style import COLOURS, open_frame, styled
+from numbart.results.plots.style import COLOURS, open_frame, styled
 
 if TYPE_CHECKING:
     from numbart.studies.compare import Trial

@@ -14,12 +14,13 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
-from numbart.plots.section import Section, slice_through
-from numbart.plots.style import add_legend, colour_map, field_label, time_label, with_unit
+from numbart.results.plots.section import Section, slice_through
+from numbart.results.plots.style import add_legend, colour_map, field_label, time_label, with_unit
 
 if TYPE_CHECKING:
+    from numbart.results.run_arrays import RunArrays
+    from numbart.results.saved_field import SavedField
     from numbart.storage.labels import Labels
-    from numbart.storage.result import Result, SavedField
 
 _TO_SCALE = (1 / 12, 5)  # outside these heights per width, a drawing to scale is too thin to read
 _SLACK = 1e-4  # of the colour scale: too little to see
@@ -30,7 +31,7 @@ _HALO = [withStroke(linewidth=3, foreground="black")]
 class Contours:
     """One panel per field. `size` is the room that they need, in inches."""
 
-    def __init__(self, result: Result, labels: Labels, fields: Mapping[str, SavedField], plane: str | None) -> None:
+    def __init__(self, result: RunArrays, labels: Labels, fields: Mapping[str, SavedField], plane: str | None) -> None:
         self._result, self._labels, self._fields = result, labels, fields
         if labels.dimension == 3:
             self._section = slice_through(result.points, result.cells, plane)

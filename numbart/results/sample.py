@@ -12,10 +12,11 @@ from numbart.mesh.locate import locate
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from numbart.storage.result import Result, SavedField
+    from numbart.results.run_arrays import RunArrays
+    from numbart.results.saved_field import SavedField
 
 
-def sample(result: Result, field: SavedField, points: ArrayLike, time: float | None) -> np.ndarray:
+def sample(result: RunArrays, field: SavedField, points: ArrayLike, time: float | None) -> np.ndarray:
     where = _as_points(points, result.points.shape[1])
     shares = _shares(result.times, time)
     cell, weights = locate(result.points, result.cells, where)

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from matplotlib.figure import SubFigure
 
-from numbart.plots.budget_terms import budget_terms
-from numbart.plots.style import add_legend, field_label, line_style, open_frame, with_unit
+from numbart.results.budget_terms import budget_terms
+from numbart.results.plots.style import add_legend, field_label, line_style, open_frame, with_unit
 
 if TYPE_CHECKING:
+    from numbart.results.run_arrays import RunArrays
     from numbart.storage.labels import Labels
-    from numbart.storage.result import Result
 
 _CHANGE = "change in storage"
 
@@ -27,7 +27,7 @@ class History(NamedTuple):
     change: np.ndarray | None = None
 
 
-def budget_histories(result: Result, labels: Labels) -> list[History]:
+def budget_histories(result: RunArrays, labels: Labels) -> list[History]:
     """A panel for water and one for each solute. Losses are drawn downward, so the solid lines sum to the change."""
     budget, histories = result.budget, []
     power = 3 if labels.axisymmetric else labels.dimension
@@ -45,7 +45,7 @@ def budget_histories(result: Result, labels: Labels) -> list[History]:
     return histories
 
 
-def probe_histories(result: Result, labels: Labels) -> list[History]:
+def probe_histories(result: RunArrays, labels: Labels) -> list[History]:
     """A panel for each field."""
     histories: dict[str, History] = {}
     for column in labels.probe_columns[1:]:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from numbart.storage.labels import Labels
-from numbart.storage.result import Result
 from numbart.storage.snapshot import Snapshot
+from numbart.storage.stored_run import StoredRun
 
 if TYPE_CHECKING:
     from numbart.mesh.mesh import Mesh
@@ -30,14 +30,15 @@ class MemoryRecord:
         self._rows = bytearray()
         self._saved: dict[float, dict[str, np.ndarray]] = {}
 
-    def add_row(self, row: bytes) -> None:
-        self._rows += row
+    def add_rows(self, rows: np.ndarray) -> None:
+        """Append a copy of (steps, `labels.row_width`) rows."""
+        self._rows += rows.tobytes()
 
     def save(self, snapshot: Snapshot, summary: dict[str, Any], output: bool) -> None:
         fields = {**snapshot.nodal(), "flux": snapshot.flux}
         self._saved[snapshot.time] = {name: np.array(values) for name, values in fields.items()}
 
-    def result(self, summary: dict[str, Any]) -> Result:
+    def stored(self, summary: dict[str, Any]) -> StoredRun:
         """The whole result, on every rank."""
         part = self._part
 
@@ -47,7 +48,7 @@ class MemoryRecord:
         saved = [{name: joined(values) for name, values in fields.items()} for fields in self._saved.values()]
         source = _Arrays(part.mesh, joined(part.node_ids[: part.owned]), joined(part.cell_ids[part.owned_cells]), saved)
         rows = np.frombuffer(self._rows).reshape(-1, self._labels.row_width)
-        return Result(source, self._labels, list(self._saved), rows, summary)
+        return StoredRun(source, self._labels, list(self._saved), rows, summary)
 
 
 class _Arrays:

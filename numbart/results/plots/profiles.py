@@ -12,11 +12,12 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import SubFigure
 
-from numbart.plots.style import field_label, open_frame, time_label, with_unit
+from numbart.results.plots.style import field_label, open_frame, time_label, with_unit
 
 if TYPE_CHECKING:
+    from numbart.results.run_arrays import RunArrays
+    from numbart.results.saved_field import SavedField
     from numbart.storage.labels import Labels
-    from numbart.storage.result import Result, SavedField
 
 _NAMED = 12  # more times than this get a colour bar, not a legend
 _COLOURS = ListedColormap(colormaps["viridis_r"](np.linspace(0.08, 1, 256)))  # its palest yellow is lost on white
@@ -25,7 +26,7 @@ _COLOURS = ListedColormap(colormaps["viridis_r"](np.linspace(0.08, 1, 256)))  # 
 class Profiles:
     """One panel per field. `size` is the room that they need, in inches."""
 
-    def __init__(self, result: Result, labels: Labels, fields: Mapping[str, SavedField], animated: bool) -> None:
+    def __init__(self, result: RunArrays, labels: Labels, fields: Mapping[str, SavedField], animated: bool) -> None:
         self._result, self._labels, self._fields, self._animated = result, labels, fields, animated
         rows = math.ceil(len(fields) / 4)
         self._grid = (rows, math.ceil(len(fields) / rows))

@@ -20,9 +20,9 @@ from numbart.storage.folder import Contents, read_folder
 from numbart.storage.hdf import Dataset, write_sealed
 from numbart.storage.labels import Labels
 from numbart.storage.layout import Entry
-from numbart.storage.result import Result
 from numbart.storage.rows import RowFiles
 from numbart.storage.snapshot import Snapshot
+from numbart.storage.stored_run import StoredRun
 from numbart.storage.xdmf import Index
 from numbart.version import __version__
 
@@ -116,11 +116,12 @@ class FolderRecord:
         self._newest = self._ranks.broadcast(contents.entries[-2:])
         self._prunable = [entry for entry in contents.entries if not entry.output]
 
-    def add_row(self, row: bytes) -> None:
-        self._step += 1
+    def add_rows(self, rows: np.ndarray) -> None:
+        """Append a copy of (steps, `labels.row_width`) rows."""
+        before, self._step = self._step, self._step + len(rows)
         if self._ranks.rank == 0:
-            self._rows.add(row)
-        if self._step % _ROWS_PER_WRITE == _ROWS_PER_WRITE - 1:
+            self._rows.add(rows.tobytes())
+        if (self._step + 1) // _ROWS_PER_WRITE > (before + 1) // _ROWS_PER_WRITE:
             on_first_rank(self._ranks, lambda: self._rows.write(durable=False))
 
     def save(self, snapshot: Snapshot, summary: dict[str, Any], output: bool) -> None:
@@ -168,8 +169,8 @@ class FolderRecord:
                 summary = read_folder(self._folder, locked=True).summary
                 self._write_summary(summary | {"status": "failed", "message": str(error)}, durable=True)
 
-    def result(self, summary: dict[str, Any]) -> Result:
-        return on_first_rank(self._ranks, lambda: read_folder(self._folder, locked=True).result())
+    def stored(self, summary: dict[str, Any]) -> StoredRun:
+        return on_first_rank(self._ranks, lambda: read_folder(self._folder, locked=True).stored())
 
     def _open(self, rows: np.ndarray, saved: list[tuple[Entry, float]]) -> None:
         self._rows = RowFiles(self._folder, self._labels, rows)

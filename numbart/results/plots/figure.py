@@ -12,21 +12,22 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from numbart.errors import InputError
-from numbart.plots.contours import Contours
-from numbart.plots.histories import Histories, History, budget_histories, probe_histories
-from numbart.plots.profiles import Profiles
-from numbart.plots.saving import check_target, save
-from numbart.plots.style import styled
+from numbart.results.plots.contours import Contours
+from numbart.results.plots.histories import Histories, History, budget_histories, probe_histories
+from numbart.results.plots.profiles import Profiles
+from numbart.results.plots.saving import check_target, save
+from numbart.results.plots.style import styled
 
 if TYPE_CHECKING:
+    from numbart.results.run_arrays import RunArrays
+    from numbart.results.saved_field import SavedField
     from numbart.storage.labels import Labels
-    from numbart.storage.result import Result, SavedField
 
 _MOST_PROFILES, _MOST_FRAMES = 40, 120  # after the start
 
 
 def plot(
-    result: Result,
+    result: RunArrays,
     labels: Labels,
     what: str,
     time: float | None,
@@ -68,7 +69,9 @@ def plot(
     return figure
 
 
-def _choose(result: Result, labels: Labels, what: str, animated: bool) -> tuple[dict[str, SavedField], list[History]]:
+def _choose(
+    result: RunArrays, labels: Labels, what: str, animated: bool
+) -> tuple[dict[str, SavedField], list[History]]:
     fields = {"head": result.head, "theta": result.theta, **result.concentration}
     if what in fields:
         return {what: fields[what]}, []

@@ -5,7 +5,7 @@ from PIL import Image
 from pytest import approx
 
 import numbart
-from numbart.plots.section import slice_through
+from numbart.results.plots.section import slice_through
 
 ODD = r"_$\frac$ <b>"
 

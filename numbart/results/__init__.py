@@ -1,0 +1,1 @@
+"""What a run gives back: `Result`, its tables and samples, and its pictures."""
