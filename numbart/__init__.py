@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from numbart.errors import ConvergenceError, InputError
     from numbart.mesh.mesh import Mesh
     from numbart.problem.boundary import Boundary
+    from numbart.problem.curves import curves
     from numbart.problem.problem import Problem
     from numbart.problem.roots import Roots
     from numbart.problem.settings import Output, Solver, Time
@@ -17,8 +18,11 @@ if TYPE_CHECKING:
     from numbart.results.result import Result, load
     from numbart.running.api import resume, run, solve, steps
     from numbart.soils.brooks_corey import BrooksCorey
+    from numbart.soils.durner import Durner
     from numbart.soils.formula import FormulaSoil
     from numbart.soils.gardner import Gardner
+    from numbart.soils.kosugi import Kosugi
+    from numbart.soils.tabulated import TableSoil
     from numbart.soils.textures import Texture
     from numbart.soils.van_genuchten import VanGenuchten
     from numbart.values.profile import Data, Profile
@@ -29,11 +33,13 @@ __all__ = [
     "BrooksCorey",
     "ConvergenceError",
     "Data",
+    "Durner",
     "Flow",
     "FormulaSoil",
     "Gardner",
     "Initial",
     "InputError",
+    "Kosugi",
     "Mesh",
     "Output",
     "Probe",
@@ -44,11 +50,13 @@ __all__ = [
     "Series",
     "Solute",
     "Solver",
+    "TableSoil",
     "Texture",
     "Time",
     "Units",
     "VanGenuchten",
     "__version__",
+    "curves",
     "load",
     "resume",
     "run",
@@ -61,6 +69,7 @@ _HOMES = {
     "errors": ("ConvergenceError", "InputError"),
     "mesh.mesh": ("Mesh",),
     "problem.boundary": ("Boundary",),
+    "problem.curves": ("curves",),
     "problem.problem": ("Problem",),
     "problem.roots": ("Roots",),
     "problem.settings": ("Output", "Solver", "Time"),
@@ -69,8 +78,11 @@ _HOMES = {
     "results.result": ("Result", "load"),
     "running.api": ("resume", "run", "solve", "steps"),
     "soils.brooks_corey": ("BrooksCorey",),
+    "soils.durner": ("Durner",),
     "soils.formula": ("FormulaSoil",),
     "soils.gardner": ("Gardner",),
+    "soils.kosugi": ("Kosugi",),
+    "soils.tabulated": ("TableSoil",),
     "soils.textures": ("Texture",),
     "soils.van_genuchten": ("VanGenuchten",),
     "values.profile": ("Data", "Profile"),

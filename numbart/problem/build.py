@@ -20,6 +20,7 @@ from numbart.problem.solute import Solute, by_model
 from numbart.problem.tables import Flow, Initial, Probe, Units
 from numbart.soils.models import MODELS
 from numbart.soils.soil import SoilTable
+from numbart.soils.tabulated import TableSoil
 from numbart.soils.textures import Texture
 from numbart.text.decoding import located
 from numbart.values.numbers import path
@@ -85,7 +86,7 @@ def build(tables: Mapping[str, Any], folder: Path, found: Findings, source: str 
     if tables.get("mesh") is not None:
         case.mesh = _attempt(partial(_mesh, folder=folder), tables["mesh"], "mesh", found)
     for key, kind in LISTED.items():
-        make = partial(_soil, units=case.units) if key == "soil" else kind.of
+        make = partial(resolved_soil, units=case.units, folder=folder) if key == "soil" else kind.of
         entries = [None] if key in meant else _entries(tables.get(key), key, found)
         made = [
             _attempt(make, entry, f"{key}.{k}", Findings() if key in meant else found)
@@ -156,7 +157,8 @@ def _mesh(value: Any, folder: Path) -> Mesh:
         raise Mistakes((key, text) for key, text in found if text) from None
 
 
-def _soil(value: Any, units: Units | None) -> SoilTable:
+def resolved_soil(value: Any, units: Units | None, folder: Path) -> SoilTable:
+    """The soil with a model and all its numbers: a texture is looked up, and a table's file is read."""
     if isinstance(value, Mapping):
         if "texture" in value and "model" in value:
             raise ValueError("give a model with its keys or a texture, not both")
@@ -168,6 +170,8 @@ def _soil(value: Any, units: Units | None) -> SoilTable:
         value = Texture.of(value) if "texture" in value else by_model(MODELS, value)
     if not isinstance(value, SoilTable):
         raise ValueError(f"must be a table with a model or a texture, not {shown(value)}")
+    if isinstance(value, TableSoil):
+        return value.loaded(folder)
     if not isinstance(value, Texture):
         return value
     if units is None or units.cm is None or units.day is None:

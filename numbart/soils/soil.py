@@ -95,3 +95,8 @@ class LawSoil(Soil):
     def law(self) -> tuple[Law, tuple[float, ...]]:
         """The law, and the numbers to call it with."""
         raise NotImplementedError
+
+
+def check_connectivity(l: float, least: float) -> None:
+    if l <= least:
+        raise ValueError(f"l = {l:g} makes conductivity grow as the soil dries; it must be above {least:.4g}")

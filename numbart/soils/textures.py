@@ -5,8 +5,8 @@ from __future__ import annotations
 from pydantic import field_validator
 
 from numbart.mistakes import hint, shown
-from numbart.soils.soil import SoilTable
-from numbart.soils.van_genuchten import VanGenuchten
+from numbart.soils.soil import NotNegative, Positive, SoilTable
+from numbart.soils.van_genuchten import Steepness, VanGenuchten
 from numbart.values.table import plain_name
 
 TEXTURES = {  # theta_r, theta_s, alpha (1/cm), n, ks (cm/day)
@@ -28,11 +28,20 @@ TEXTURES = {  # theta_r, theta_s, alpha (1/cm), n, ks (cm/day)
 class Texture(SoilTable):
     """A van Genuchten soil by the name of its texture. The problem needs `units`.
 
+    Any van Genuchten key that is given overrides the texture's.
+
     >>> Texture(texture="Sandy Loam").resolve(cm=0.01, day=1).alpha
     7.5
     """
 
     texture: str
+    theta_r: NotNegative | None = None
+    theta_s: Positive | None = None
+    alpha: Positive | None = None
+    n: Steepness | None = None
+    ks: Positive | None = None
+    l: float | None = None
+    air_entry: NotNegative | None = None
 
     @field_validator("texture")
     @classmethod
@@ -44,5 +53,6 @@ class Texture(SoilTable):
     def resolve(self, cm: float, day: float) -> VanGenuchten:
         """The soil, where a centimetre and a day have these sizes."""
         theta_r, theta_s, alpha, n, ks = TEXTURES[self.texture]
-        keys = {key: value for key, value in self.given().items() if key != "texture"}
-        return VanGenuchten(theta_r=theta_r, theta_s=theta_s, alpha=alpha / cm, n=n, ks=ks * cm / day, **keys)
+        keys = {key: value for key, value in self.given().items() if key != "texture" and value is not None}
+        means = {"theta_r": theta_r, "theta_s": theta_s, "alpha": alpha / cm, "n": n, "ks": ks * cm / day}
+        return VanGenuchten.of(means | keys)

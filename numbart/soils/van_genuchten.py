@@ -12,8 +12,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from numbart.runtime.elementary import exp, expm1, log, log1p
+from numbart.runtime.jit import inline
 from numbart.runtime.lanes import any_of, where
-from numbart.soils.soil import Law, LawSoil, NotNegative, Positive, Shape
+from numbart.soils.soil import Law, LawSoil, NotNegative, Positive, Shape, check_connectivity
+
+Steepness = Annotated[float, Field(gt=1, le=25)]
 
 
 class VanGenuchten(LawSoil):
@@ -26,14 +29,13 @@ class VanGenuchten(LawSoil):
     in_lanes: ClassVar[bool] = True
     model: Literal["van-genuchten"] = "van-genuchten"
     alpha: Positive
-    n: Annotated[float, Field(gt=1, le=25)]
+    n: Steepness
     l: float = 0.5
     air_entry: NotNegative = 0.0
 
     @model_validator(mode="after")
     def _conductivity_falls_as_it_dries(self) -> Self:
-        if self.l <= (least := -2 * self.n / (self.n - 1)):
-            raise ValueError(f"l = {self.l:g} makes conductivity grow as the soil dries; it must be above {least:.4g}")
+        check_connectivity(self.l, -2 * self.n / (self.n - 1))
         return self
 
     def law(self) -> tuple[Law, tuple[float, ...]]:
@@ -47,9 +49,9 @@ class VanGenuchten(LawSoil):
         return Shape(1 / self.alpha, -self.air_entry, min(inflection, -self.air_entry), exponent)
 
 
-def _law(inputs: Any, numbers: Any, out: Any) -> None:
-    alpha, n, m, l, ks, stretch = numbers[0], numbers[1], numbers[2], numbers[3], numbers[4], numbers[5]
-    suction = -inputs[0]
+@inline
+def pore_system(alpha: float, n: float, m: float, suction: Any) -> tuple[Any, Any, Any, Any]:
+    """S, 1 − S, B, and the rate r in dS/dp = r α S and dB/dp = r S / suction."""
     power = exp((n - 1) * log(alpha * suction))
     x = power * alpha * suction
     plain = exp(-m * log(1 + x)) if any_of(x >= 0.01) else x
@@ -60,8 +62,14 @@ def _law(inputs: Any, numbers: Any, out: Any) -> None:
     bracket = 1 - power * plain
     if any_of(x >= 100):  # that form cancels in dry soil
         bracket = where(x >= 100, -expm1(-m * log1p(1 / x)), bracket)
+    return plain, deficit, bracket, (n - 1) * power / (1 + x)
+
+
+def _law(inputs: Any, numbers: Any, out: Any) -> None:
+    alpha, n, m, l, ks, stretch = numbers[0], numbers[1], numbers[2], numbers[3], numbers[4], numbers[5]
+    suction = -inputs[0]
+    plain, deficit, bracket, rate = pore_system(alpha, n, m, suction)
     saturation = plain * stretch
-    rate = (n - 1) * power / (1 + x)
     factor = ks * (sqrt(saturation) if l == 0.5 else saturation**l) * bracket
     out[0] = saturation
     out[1] = deficit * stretch + (1 - stretch)

@@ -25,7 +25,7 @@ def test_the_newest_program_uses_every_public_name():
     assert [name for name in numbart.__all__ if f"numbart.{name}" not in text] == []
 
 
-@each_release
+@pytest.mark.parametrize("release", [path for path in RELEASES if (path / "stopped").is_dir()], ids=lambda p: p.name)
 def test_a_stored_run_opens_whole_and_resumes(release, tmp_path):
     folder = shutil.copytree(release / "stopped", tmp_path / "stopped")
     stored, whole = numbart.load(folder), numbart.run(release / "case.toml")

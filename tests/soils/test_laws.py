@@ -21,6 +21,9 @@ SOILS = {
     "brooks-corey": BROOKS,
     "gardner": GARDNER,
 }
+DURNER = LOAM | {"model": "durner", "alpha": (1.0, 10.0), "n": (1.5, 2.5), "weight": 0.2}
+KOSUGI = {"model": "kosugi", "theta_r": 0.05, "theta_s": 0.45, "median": 0.9, "sigma": 1.1, "ks": 0.05}
+LAWS = SOILS | {"durner": DURNER, "durner l": DURNER | {"l": -1.0}, "kosugi": KOSUGI, "kosugi l": KOSUGI | {"l": -1.0}}
 each_soil = pytest.mark.parametrize("soil", SOILS.values(), ids=SOILS)
 
 
@@ -31,12 +34,23 @@ def evaluate(model, at, size, in_lanes=False):
 
 def precise(soil, head):
     """S and K in mpmath's working precision, where the textbook forms do not cancel."""
-    keys = {key: mpmath.mpf(value) for key, value in soil.items() if key != "model"}
+    keys = {key: mpmath.mpf(value) for key, value in soil.items() if not isinstance(value, str | tuple)}
     if soil["model"] == "gardner":
         saturation = relative = mpmath.exp(keys["alpha"] * head)
     elif soil["model"] == "brooks-corey":
         saturation = (keys["air_entry"] / -head) ** keys["pore_index"]
         relative = saturation ** (3 + 2 / keys["pore_index"])
+    elif soil["model"] == "kosugi":
+        x = mpmath.log(-head / keys["median"]) / keys["sigma"]
+        saturation = mpmath.ncdf(-x)
+        relative = saturation ** keys.get("l", 0.5) * mpmath.ncdf(-x - keys["sigma"]) ** 2
+    elif soil["model"] == "durner":
+        saturation = bracket = total = 0
+        for weight, alpha, n in zip((1 - keys["weight"], keys["weight"]), soil["alpha"], map(mpmath.mpf, soil["n"])):
+            part = (1 + (-alpha * head) ** n) ** (1 / n - 1)
+            saturation, total = saturation + weight * part, total + weight * alpha
+            bracket += weight * alpha * (1 - (1 - part ** (n / (n - 1))) ** (1 - 1 / n))
+        relative = saturation ** keys.get("l", 0.5) * (bracket / total) ** 2
     else:
         m = 1 - 1 / keys["n"]
         plain, wettest = ((1 + (keys["alpha"] * s) ** keys["n"]) ** -m for s in (-head, keys.get("air_entry", 0)))
@@ -46,8 +60,14 @@ def precise(soil, head):
     return saturation, keys["ks"] * relative
 
 
-@each_soil
-@pytest.mark.parametrize("in_lanes", [False, True])
+@pytest.mark.parametrize(
+    "soil, in_lanes",
+    [
+        pytest.param(soil, in_lanes, id=f"{name}-{in_lanes}")
+        for name, soil in LAWS.items()
+        for in_lanes in {False, MODELS[soil["model"]].in_lanes}
+    ],
+)
 def test_a_law_and_its_slopes_keep_their_digits_from_wet_to_oven_dry(soil, in_lanes):
     driest = 1.9 if soil["model"] == "gardner" else 5
     with mpmath.workdps(200):
