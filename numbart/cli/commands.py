@@ -64,8 +64,7 @@ def compare(arguments: Namespace) -> None:
         counts = trial.summary
         print(
             f"{trial.scheme:22}{counts['steps']:8}{counts['rejected_steps']:10}{counts['iterations']:12}"
-            f"{counts['linear_iterations']:10}{trial.seconds:10.3f}  "
-            + ("finished" if trial.finished else f"failed after t = {trial.reached:g}"),
+            f"{counts['linear_iterations']:10}{trial.seconds:10.3f}  {trial.status}",
             flush=True,
         )
     save(plot_comparison(trials, problem.title or arguments.case.stem), chart)

@@ -55,7 +55,8 @@ class Result(RunArrays):
 
     def __repr__(self) -> str:
         status, steps = self.summary["status"], self.summary["steps"]
-        return f"<Result: {status} at t = {self.times[-1]:g} after {steps} steps, {len(self.times)} saved times>"
+        fault = "; its budget does not close" * (status == "finished" and "message" in self.summary)
+        return f"<Result: {status} at t = {self.times[-1]:g} after {steps} steps, {len(self.times)} saved times{fault}>"
 
 
 def load(output: str | os.PathLike[str]) -> Result:

@@ -14,6 +14,7 @@ from numbart.errors import InputError
 from numbart.problem.problem import Problem
 from numbart.results.result import Result
 from numbart.running.blas import single_threaded_blas
+from numbart.running.closure import warn_if_open
 from numbart.running.context import RunContext
 from numbart.running.driver import Driver, is_output_time
 from numbart.running.progress import Progress
@@ -110,6 +111,7 @@ def resume(
         if contents.summary["status"] == "finished" and contents.time >= problem.time.end:
             if progress and context.ranks.rank == 0:
                 Progress(problem).say(f"{output} is complete, at t = {contents.time:g}. To extend it, set time.end.")
+            warn_if_open(contents.summary, stacklevel=2)
             return Result(contents.stored())
         simulation = context.set_up(problem, progress, contents)
         record = context.folder_record(simulation, _labels(problem, simulation))
@@ -148,6 +150,7 @@ def steps(problem: Problem) -> Iterator[State]:
             head, theta, solutes = simulation.fields()
             concentration = {name: in_mesh_order(values, ids) for name, values in solutes.items()}
             yield State(simulation.time, in_mesh_order(head, ids), in_mesh_order(theta, ids), concentration)
+        warn_if_open(driver.final_summary(), stacklevel=2)
 
     return states()
 

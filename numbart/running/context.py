@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from numbart.errors import ConvergenceError, InputError
 from numbart.results.result import Result
 from numbart.running.blas import single_threaded_blas
+from numbart.running.closure import warn_if_open
 from numbart.running.driver import Driver
 from numbart.running.progress import Progress
 from numbart.running.rendezvous import Rendezvous
@@ -112,6 +113,7 @@ class RunContext:
             raise
         if self._progress:
             self._progress.account(result, self._output)
+        warn_if_open(result.summary, stacklevel=3)
         return result
 
     @property

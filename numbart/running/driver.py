@@ -10,9 +10,11 @@ import numpy as np
 
 from numbart.errors import ConvergenceError
 from numbart.results.result import Result
+from numbart.running.closure import open_budget
 from numbart.running.progress import Progress
 from numbart.running.rendezvous import Rendezvous
 from numbart.running.signals import StopRequest
+from numbart.runtime.ranks import on_first_rank
 from numbart.storage.memory_record import MemoryRecord
 
 if TYPE_CHECKING:
@@ -98,12 +100,20 @@ class Driver:
             summary = self._summary("interrupted")
             self._save(summary, output=False)
         else:
-            summary = self._summary("finished")
+            summary = self.final_summary()
             self._save(summary, output=is_output_time(self._problem, simulation.time))
             stop.number = int(ranks.max(stop.number))
         finally:
             simulation.poll = lambda: None  # or the cycle through it would keep the simulation's arrays alive
         return Result(self._record.stored(summary))
+
+    def final_summary(self) -> dict[str, Any]:
+        """That of a finished run. It has a message only if the budget does not close."""
+        record = self._record
+        fault = on_first_rank(
+            self._ranks, lambda: open_budget(self._problem, record.labels.budget_columns, record.rows())
+        )
+        return self._summary("finished") | ({"message": fault} if fault else {})
 
     def _checkpoint_is_due(self) -> bool:
         unsaved = self._simulation.time != self._saved_time

@@ -11,6 +11,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING
 
+from numbart.results.budget_terms import budget_terms
 from numbart.runtime.jit import on_compile
 
 if TYPE_CHECKING:
@@ -73,6 +74,8 @@ class Progress:
         ]
         if summary["steps"]:
             lines += _budget(result)
+        if summary["status"] == "finished" and "message" in summary:
+            lines.append(summary["message"])
         if folder is not None:
             shown = shlex.quote(str(folder))
             lines.append(f"Results are in {shown}: budget.csv, and results.xdmf for ParaView.")
@@ -120,8 +123,6 @@ def _width() -> int:
 
 def _budget(result: Result) -> list[str]:
     """Each stored amount from start to end, and under it the totals that are not zero."""
-    from numbart.results.budget_terms import budget_terms
-
     budget, rows = result.budget, []
     for stored, terms in budget_terms(budget, list(result.concentration)).items():
         rows.append((stored, f"{budget[stored][-1]: .6g}, from {budget[stored][0]:.6g}"))

@@ -20,7 +20,8 @@ from numbart.storage.folder import Contents, read_folder
 from numbart.storage.hdf import Dataset, write_sealed
 from numbart.storage.labels import Labels
 from numbart.storage.layout import Entry
-from numbart.storage.rows import RowFiles
+from numbart.storage.orientation import inside_out, oriented
+from numbart.storage.rows import RowFiles, read_rows
 from numbart.storage.snapshot import Snapshot
 from numbart.storage.stored_run import StoredRun
 from numbart.storage.xdmf import Index
@@ -62,9 +63,11 @@ class FolderRecord:
     """The rows and checkpoints of a run, in a folder whose lock the caller holds."""
 
     def __init__(self, folder: Path, part: Part, labels: Labels) -> None:
-        self._folder, self._part, self._labels, self._ranks = folder.absolute(), part, labels, part.ranks
+        self._folder, self._part, self.labels, self._ranks = folder.absolute(), part, labels, part.ranks
         self._nodes = Numbering(part.node_ids[: part.owned], part.mesh.node_count)
         self._cells = Numbering(part.cell_ids[part.owned_cells], part.mesh.cell_count)
+        turned = self._ranks.max(int(inside_out(part.points, part.cells).any()))
+        self._topology = "oriented_cells" if turned else "cells"
         self._step = -1
         self._run = ""
         self._prunable: list[Entry] = []
@@ -74,7 +77,6 @@ class FolderRecord:
 
     def start(self, problem: Problem) -> None:
         """Replace whatever run the folder holds with a new one."""
-        part = self._part
 
         def clear() -> None:
             for path in layout.own_files(self._folder):
@@ -83,15 +85,10 @@ class FolderRecord:
             layout.write_marker(self._folder, self._run)
             (self._folder / layout.CHECKPOINTS).mkdir(exist_ok=True)
             self._write_problem(problem)
-            self._open(np.empty((0, self._labels.row_width)), [])
+            self._open(np.empty((0, self.labels.row_width)), [])
 
         on_first_rank(self._ranks, clear)
-        corners = self._cells.collect(part.cells.compress(part.owned_cells, axis=0), self._ranks, part.node_ids)
-        datasets = {
-            "points": self._vectors(self._nodes, part.points[: part.owned]),
-            "cells": Dataset((self._cells.count, part.cells.shape[1]), "<i8", corners),
-        }
-        self._write(layout.MESH, {"dimension": self._labels.dimension}, datasets)
+        self._write_mesh()
 
     def go_on(self, contents: Contents, problem: Problem, at_output: bool) -> None:
         """Continue from the newest sound checkpoint, which becomes an output if `at_output`."""
@@ -112,6 +109,8 @@ class FolderRecord:
             self._write_problem(problem)
             self._open(contents.rows, contents.saved)
 
+        if self._topology != "cells":  # release 0.1.0 wrote no such copy
+            self._write_mesh()
         on_first_rank(self._ranks, tidy)
         self._newest = self._ranks.broadcast(contents.entries[-2:])
         self._prunable = [entry for entry in contents.entries if not entry.output]
@@ -123,6 +122,10 @@ class FolderRecord:
             self._rows.add(rows.tobytes())
         if (self._step + 1) // _ROWS_PER_WRITE > (before + 1) // _ROWS_PER_WRITE:
             on_first_rank(self._ranks, lambda: self._rows.write(durable=False))
+
+    def rows(self) -> np.ndarray:
+        """All rows so far. For rank 0 alone."""
+        return read_rows(self._folder, self.labels, self._step + 1, self._rows.write(durable=False))
 
     def save(self, snapshot: Snapshot, summary: dict[str, Any], output: bool) -> None:
         """Write a checkpoint. The rows reach the disk before it does, and older ones go only after it."""
@@ -137,7 +140,7 @@ class FolderRecord:
             "step": entry.step,
             "time": float(snapshot.time),
             "rows_crc32": on_first_rank(self._ranks, lambda: self._rows.write(durable=True)),
-            "labels": asdict(self._labels),
+            "labels": asdict(self.labels),
             "summary": {key: value for key, value in summary.items() if key not in ("status", "message")},
             "scalars": snapshot.scalars,
         }
@@ -173,8 +176,8 @@ class FolderRecord:
         return on_first_rank(self._ranks, lambda: read_folder(self._folder, locked=True).stored())
 
     def _open(self, rows: np.ndarray, saved: list[tuple[Entry, float]]) -> None:
-        self._rows = RowFiles(self._folder, self._labels, rows)
-        self._index = Index(self._folder, self._labels, self._nodes.count, self._cells.count, saved)
+        self._rows = RowFiles(self._folder, self.labels, rows)
+        self._index = Index(self._folder, self.labels, self._nodes.count, self._cells.count, self._topology, saved)
 
     def _vectors(self, numbering: Numbering, values: np.ndarray) -> Dataset:
         return Dataset((numbering.count, 3), "<f8", map(in_space, numbering.collect(values, self._ranks)))
@@ -196,6 +199,18 @@ class FolderRecord:
         with self._ranks.together():
             if failure:
                 raise failure
+
+    def _write_mesh(self) -> None:
+        """`cells` are the user's own. If some of them are inside out, viewers get a copy in which none is."""
+        part, count = self._part, self._cells.count
+        cells = part.cells.compress(part.owned_cells, axis=0)
+        datasets = {"points": self._vectors(self._nodes, part.points[: part.owned])}
+        for name in dict.fromkeys(("cells", self._topology)):
+            corners = cells if name == "cells" else oriented(part.points, cells)
+            datasets[name] = Dataset(
+                (count, cells.shape[1]), "<i8", self._cells.collect(corners, self._ranks, part.node_ids)
+            )
+        self._write(layout.MESH, {"dimension": self.labels.dimension}, datasets)
 
     def _write_problem(self, problem: Problem) -> None:
         from numbart.problem.archive import pack

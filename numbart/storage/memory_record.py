@@ -26,13 +26,17 @@ class MemoryRecord:
     """The rows and saved fields of a run that has no output folder."""
 
     def __init__(self, part: Part, labels: Labels) -> None:
-        self._part, self._labels = part, labels
+        self._part, self.labels = part, labels
         self._rows = bytearray()
         self._saved: dict[float, dict[str, np.ndarray]] = {}
 
     def add_rows(self, rows: np.ndarray) -> None:
         """Append a copy of (steps, `labels.row_width`) rows."""
         self._rows += rows.tobytes()
+
+    def rows(self) -> np.ndarray:
+        """All rows so far. None may be added while they are held."""
+        return np.frombuffer(self._rows).reshape(-1, self.labels.row_width)
 
     def save(self, snapshot: Snapshot, summary: dict[str, Any], output: bool) -> None:
         fields = {**snapshot.nodal(), "flux": snapshot.flux}
@@ -47,8 +51,7 @@ class MemoryRecord:
 
         saved = [{name: joined(values) for name, values in fields.items()} for fields in self._saved.values()]
         source = _Arrays(part.mesh, joined(part.node_ids[: part.owned]), joined(part.cell_ids[part.owned_cells]), saved)
-        rows = np.frombuffer(self._rows).reshape(-1, self._labels.row_width)
-        return StoredRun(source, self._labels, list(self._saved), rows, summary)
+        return StoredRun(source, self.labels, list(self._saved), self.rows(), summary)
 
 
 class _Arrays:

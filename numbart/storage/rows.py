@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import os
+import re
 import zlib
 from pathlib import Path
 
@@ -15,6 +16,10 @@ from numbart.storage.labels import Labels
 from numbart.storage.layout import BUDGET, PROBES, ROWS, naming, replacing
 
 _BATCH = 1024  # rows
+
+# Where a spreadsheet would see a formula begin: at the start of a name, or after the semicolon at which it splits a
+# line in much of the world. An apostrophe there marks what follows as text.
+_FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@＝＋－＠])')
 
 
 def read_rows(folder: Path, labels: Labels, count: int, checksum: int) -> np.ndarray:
@@ -73,7 +78,7 @@ class RowFiles:
 
 def _heading(names: list[str]) -> bytes:
     text = io.StringIO()
-    csv.writer(text).writerow(names)
+    csv.writer(text).writerow(_FORMULA.sub(r"\g<0>'", name) for name in names)
     return text.getvalue().removesuffix("\r\n").encode() + b"\n"
 
 

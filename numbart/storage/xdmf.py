@@ -24,9 +24,10 @@ class Index:
     """Lists the outputs and the newest checkpoint. Only its tail is rewritten, so the cost does not grow."""
 
     def __init__(
-        self, folder: Path, labels: Labels, nodes: int, cells: int, saved: Iterable[tuple[Entry, float]]
+        self, folder: Path, labels: Labels, nodes: int, cells: int, topology: str, saved: Iterable[tuple[Entry, float]]
     ) -> None:
         self._path, self._labels, self._nodes, self._cells = folder / XDMF, labels, nodes, cells
+        self._topology = topology  # the dataset of the cells
         self._listed = dict(saved)
         self._tail = 0  # where the last output ends
         self._rewrite()
@@ -72,7 +73,7 @@ class Index:
             f'<Grid Name="step {entry.step}" GridType="Uniform">',
             f'<Time Value="{float(time)!r}"/>',
             f'<Topology TopologyType="{_CELL[corners - 1]}" NumberOfElements="{cells}" NodesPerElement="{corners}">'
-            f"{_item(MESH, 'cells', f'{cells} {corners}', 'Int')}</Topology>",
+            f"{_item(MESH, self._topology, f'{cells} {corners}', 'Int')}</Topology>",
             f'<Geometry GeometryType="XYZ">{_item(MESH, "points", f"{nodes} 3")}</Geometry>',
             *(
                 f'<Attribute Name="{escape(name)}" AttributeType="Scalar" Center="Node">'

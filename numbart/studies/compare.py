@@ -30,6 +30,12 @@ class Trial:
     seconds: float
 
     @property
+    def status(self) -> str:
+        if not self.finished:
+            return f"failed after t = {self.reached:g}"
+        return "finished, but its budget does not close" if "message" in self.summary else "finished"
+
+    @property
     def finished(self) -> bool:
         return bool(self.summary["status"] == "finished")
 

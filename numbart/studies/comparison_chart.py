@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from numbart.results.plots.style import COLOURS, open_frame, styled
+from numbart.results.plots.style import COLOURS, heading, open_frame, styled
 
 if TYPE_CHECKING:
     from numbart.studies.compare import Trial
@@ -25,7 +24,7 @@ def plot_comparison(trials: Sequence[Trial], title: str) -> Figure:
     }
     with styled():
         figure = Figure(figsize=(11, 3.6), layout="constrained")
-        figure.suptitle(textwrap.fill(title, 110, max_lines=2), fontsize=12)
+        figure.suptitle(heading(title, 110, lines=2), fontsize=12)
         panels = figure.subplots(1, len(measures), sharey=True)
         for axes, (measure, values) in zip(panels, measures.items()):
             bars = axes.barh(

@@ -1,3 +1,5 @@
+from xml.etree import ElementTree
+
 import numpy as np
 import pytest
 from matplotlib.text import Text
@@ -97,3 +99,18 @@ def test_an_animation_has_a_frame_for_each_saved_time(tmp_path, dimension):
 def test_what_cannot_be_drawn_is_refused(dimension, options, named):
     with pytest.raises(numbart.InputError, match=named):
         solved(dimension, probes=False).plot(**options)
+
+
+def test_profiles_leave_a_gap_between_bodies_and_tell_close_times_apart(tmp_path):
+    problem = numbart.Problem(
+        title="a bell\a -- <b>",
+        mesh=numbart.Mesh([[0], [1], [3], [2]], [[0, 1], [2, 3]]),
+        soils=[numbart.Gardner(theta_r=0.1, theta_s=0.4, alpha=1, ks=1)],
+        initial={"head": "-1 - z"},
+        time={"start": 1e7, "end": 1e7 + 2, "step": 1},
+        output={"every": 1},
+    )
+    figure = numbart.solve(problem).plot("head", output=tmp_path / "a.svg")
+    np.testing.assert_array_equal(figure.axes[0].lines[0].get_ydata(), [0, 1, np.nan, 2, 3])
+    assert {"10000001", "10000002"} <= texts(figure)
+    ElementTree.parse(tmp_path / "a.svg")

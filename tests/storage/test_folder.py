@@ -258,3 +258,12 @@ def test_a_running_run_can_be_loaded_and_read_later(wetting, out, monkeypatch, s
     assert seen[0].summary["status"] == "running" and seen[0].times.tolist() == [0, 0.375]
     assert "000000003-restart.h5" not in checkpoints(out)
     assert seen[0].sample("head", [-7]) == approx([final.probes["head:middle"][3]])
+
+
+@pytest.mark.parametrize("separator", [",", ";"])
+def test_no_name_becomes_a_spreadsheet_formula(wetting, out, separator):
+    solutes = [{"name": name} for name in ("=1+1", "@a", "-b", "+c", "d; =2")]
+    numbart.run(wetting(solute=solutes, boundary=[{"name": "e;=3", "on": "top", "flux": 1}]), out)
+    for file in ("budget.csv", "probes.csv"):
+        heading = next(csv.reader((out / file).read_text().splitlines(), delimiter=separator))
+        assert "'=1+1" in "".join(heading) and not [cell for cell in heading if cell.strip()[0] in "=+-@"]

@@ -39,7 +39,9 @@ def test_vtk_reads_every_field_at_every_time_upright(wetting, out, dimension, ax
 
 
 def test_the_index_stays_well_formed_when_the_disk_fills(tmp_path):
-    index = Index(tmp_path, Labels("", "", "", 1, False, [], ["time"], ["time"]), 3, 2, [(Entry(0, True), 0.0)])
+    index = Index(
+        tmp_path, Labels("", "", "", 1, False, [], ["time"], ["time"]), 3, 2, "cells", [(Entry(0, True), 0.0)]
+    )
     usual = resource.getrlimit(resource.RLIMIT_FSIZE)
     with pytest.raises(OSError, match=r"results\.xdmf"):
         try:
@@ -48,3 +50,19 @@ def test_the_index_stays_well_formed_when_the_disk_fills(tmp_path):
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, usual)
     assert [time.get("Value") for time in ElementTree.parse(tmp_path / "results.xdmf").iter("Time")] == ["0.0"]
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_vtk_gets_every_cell_the_right_way_out_and_the_user_gets_their_own(wetting, out, dimension):
+    case = wetting(dimension, boundary=[], time={"end": 0.125})
+    grid = numbart.run(case)
+    cells = grid.cells.copy()
+    cells[::2, :2] = cells[::2, 1::-1]
+    result = numbart.run(case | {"mesh": numbart.Mesh(grid.points, cells)}, out)
+    np.testing.assert_array_equal(result.cells, cells)
+    reader = vtkXdmfReader()
+    reader.SetFileName(str(out / "results.xdmf"))
+    reader.Update()
+    shown = vtk_to_numpy(reader.GetOutputDataObject(0).GetCells().GetConnectivityArray()).reshape(cells.shape)
+    np.testing.assert_array_equal(np.sort(shown), np.sort(cells))
+    assert (np.linalg.det(grid.points[shown[:, 1:]] - grid.points[shown[:, :1]]) > 0).all()

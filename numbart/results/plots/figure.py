@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,7 +15,7 @@ from numbart.results.plots.contours import Contours
 from numbart.results.plots.histories import Histories, History, budget_histories, probe_histories
 from numbart.results.plots.profiles import Profiles
 from numbart.results.plots.saving import check_target, save
-from numbart.results.plots.style import styled
+from numbart.results.plots.style import heading, styled, told_apart
 
 if TYPE_CHECKING:
     from numbart.results.run_arrays import RunArrays
@@ -53,7 +52,7 @@ def plot(
         upper = Contours(result, labels, fields, plane)
     lower = Histories(result.budget["time"], labels, histories) if histories else None
     widths, heights = zip(*(block.size for block in (upper, lower) if block))
-    title = textwrap.fill(labels.title, int(10 * max(widths)), max_lines=3)
+    title = heading(labels.title, int(10 * max(widths)), lines=3)
     with styled():
         figure = _new_figure((max(widths), sum(heights) + 0.25 * len(title.splitlines())), managed=path is None)
         if title:
@@ -101,7 +100,7 @@ def _shown(times: np.ndarray, time: float | None, dimension: int, animated: bool
         raise InputError("time: an animation shows the whole run. Leave the time out, or save a still picture.")
     nearest = np.argsort(np.abs(times - time))
     if not abs(times[nearest[0]] - time) <= 1e-5 * abs(times[nearest[0]]):  # as many digits as we print
-        listed = ", ".join(f"{times[index]:g}" for index in sorted(nearest[:5]))
+        listed = ", ".join(told_apart(np.sort(times[nearest[:5]])))
         raise InputError(f"time: {time:g} is not a saved time. The nearest are {listed}.")
     return [int(nearest[0])]
 

@@ -12,7 +12,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import SubFigure
 
-from numbart.results.plots.style import field_label, open_frame, time_label, with_unit
+from numbart.results.plots.section import along_column
+from numbart.results.plots.style import field_label, open_frame, time_label, told_apart, with_unit
 
 if TYPE_CHECKING:
     from numbart.results.run_arrays import RunArrays
@@ -35,8 +36,7 @@ class Profiles:
     def draw(self, figure: SubFigure, shown: list[int]) -> Callable[[int], None]:
         """Draw the saved times `shown`. In an animation they are faint, and the result picks one out."""
         labels, times = self._labels, self._result.times
-        order = np.argsort(self._result.points[:, 0])
-        height = self._result.points[order, 0]
+        order, height = along_column(self._result.points, self._result.cells)
         scale = ScalarMappable(Normalize(times[shown[0]], times[shown[-1]]), _COLOURS)
         if self._animated:
             colours = np.full((len(shown), 3), 0.88)
@@ -57,7 +57,7 @@ class Profiles:
         if not self._animated and len(shown) > _NAMED:
             figure.colorbar(scale, ax=panels, label=time_axis, aspect=30, pad=0.02)
         elif not self._animated:
-            names = [f"{times[index]:.6g}" for index in shown]
+            names = told_apart(times[shown])
             last = panels[self._grid[1] - 1]
             last.legend(last.lines, names, title=time_axis, loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False)
         present = [axes.plot([], [], color=_COLOURS(1.0), linewidth=2)[0] for axes in panels if self._animated]

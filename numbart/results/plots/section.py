@@ -34,6 +34,14 @@ class Section:
         return np.asarray((1 - self.share) * nodal[self.edges[:, 0]] + self.share * nodal[self.edges[:, 1]])
 
 
+def along_column(points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A column's nodes from the bottom up, and their heights. Between bodies that do not touch is a height of NaN."""
+    order = np.argsort(points[:, 0])
+    lower_ends = np.where(points[cells[:, 0], 0] < points[cells[:, 1], 0], cells[:, 0], cells[:, 1])
+    gaps = 1 + np.flatnonzero(~np.isin(order[:-1], lower_ends))
+    return np.insert(order, gaps, order[gaps]), np.insert(points[order, 0], gaps, np.nan)
+
+
 def slice_through(points: np.ndarray, cells: np.ndarray, plane: str | None) -> Section:
     """The exact intersection of tetrahedra with a plane such as "y=2.5"; without one, with that halfway along y."""
     axis, level = _parse(plane, points)

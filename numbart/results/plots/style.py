@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
 import matplotlib
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
@@ -46,6 +48,11 @@ def colour_map(field: str) -> str:
     return {"head": "cividis_r", "theta": "viridis_r"}.get(field, "magma_r")
 
 
+def heading(title: str, width: int, lines: int) -> str:
+    """A user's title, wrapped. A control character has no glyph, and would make an SVG file ill formed."""
+    return textwrap.fill("".join(char if char.isprintable() else " " for char in title), width, max_lines=lines)
+
+
 def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
@@ -58,6 +65,12 @@ def field_label(field: str, labels: Labels) -> str:
 
 def time_label(time: float, labels: Labels) -> str:
     return f"t = {time:.6g} {labels.time_unit}".rstrip()
+
+
+def told_apart(times: Sequence[float] | np.ndarray) -> list[str]:
+    """Each time to six digits, or to as many more as it takes for no two to read the same."""
+    spellings = ([f"{time:.{digits}g}" for time in times] for digits in range(6, 18))
+    return next(texts for texts in spellings if len(set(texts)) == len(set(times)))
 
 
 def open_frame(axes: Axes) -> None:
