@@ -8,6 +8,7 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Iterator, Mapping
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ from numbart.errors import InputError
 from numbart.mesh.mesh import Mesh
 from numbart.problem.overrides import overridden
 from numbart.problem.problem import Problem, as_tables, from_tables
+from numbart.problem.settings import Output, Time
+from numbart.text.zones import Epoch, spelled
 from numbart.values.series import Origin, Series
 from numbart.values.table import Table
 
@@ -37,12 +40,18 @@ def _packed(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     if isinstance(value, Mesh):
         keys, parts = value.pack()
         return {"": "mesh", "keys": keys, "arrays": _packed(parts, arrays)}
+    if isinstance(value, datetime):
+        return value.isoformat()
+    if isinstance(value, Time | Output):
+        value = value.as_written()  # with its dates
     if isinstance(value, Table):
         keys = {key: item for key, item in value.__dict__.items() if key == "model" or not _is_default(value, key)}
         if not isinstance(value, Series):
             return _packed(keys, arrays)
         origin = value._origin
-        source = {"name": origin.name, "first_date": origin.first_date}
+        source: dict[str, Any] = {"name": origin.name, "first_date": origin.epoch and spelled(origin.epoch.date)}
+        if origin.epoch and origin.epoch.zone is not None:
+            source["zone"] = origin.epoch.zone.total_seconds()
         until = origin.until if origin.until < math.inf else None
         return {"": "series", "keys": _packed(keys, arrays), "until": until, "source": source}
     if isinstance(value, Mapping):
@@ -75,7 +84,10 @@ def _unpacked(value: Any, arrays: Arrays, key: str) -> Any:
             return Mesh.unpack(value["keys"], _unpacked(value["arrays"], arrays, key))
         case "series":
             series = Series(**_unpacked(value["keys"], arrays, key))
-            series._origin = Origin(until=math.inf if value["until"] is None else value["until"], **value["source"])
+            source, until = value["source"], math.inf if value["until"] is None else value["until"]
+            zone = timedelta(seconds=source["zone"]) if "zone" in source else None
+            epoch = Epoch(np.datetime64(source["first_date"], "us"), zone) if source["first_date"] else None
+            series._origin = Origin(source["name"], until, epoch)
             return series
         case "function":
             cure = "pass the problem again, as in numbart.resume(output, problem)"
@@ -131,6 +143,6 @@ def with_settings(problem: Problem, settings: Mapping[str, Any]) -> Problem:
             cure = "only keys of [time], [solver] and [output] can; start a new run, with initial.result if you wish"
             raise InputError(f"{key} cannot change in the course of a run: {cure}")
     changed = from_tables(overridden(as_tables(problem), settings), Path()) if settings else problem
-    if changed.time.start != problem.time.start:
+    if changed.time.start != problem.time.start or changed.epoch != problem.epoch:
         raise InputError("time.start cannot change in the course of a run; start a new run")
     return changed

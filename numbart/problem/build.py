@@ -14,14 +14,17 @@ from numbart.mesh.mesh import Mesh
 from numbart.mistakes import Findings, Mistakes, hint, nearest, shown
 from numbart.problem.boundary import Boundary
 from numbart.problem.consistency import check_consistency
+from numbart.problem.dating import put_dates_on_clock, seconds_of
 from numbart.problem.roots import Roots
 from numbart.problem.settings import Output, Solver, Time
 from numbart.problem.solute import Solute, by_model
 from numbart.problem.tables import Flow, Initial, Probe, Units
+from numbart.problem.walk import change_values
 from numbart.soils.models import MODELS
 from numbart.soils.soil import SoilTable
 from numbart.soils.tabulated import TableSoil
 from numbart.soils.textures import Texture
+from numbart.text.columns import TableFiles
 from numbart.text.decoding import located
 from numbart.values.numbers import path
 from numbart.values.profile import Profile
@@ -62,6 +65,8 @@ REQUIRED = {
     "time": "end = 1",
 }
 MOST_ENTRIES = 10_000
+# The keys whose series may be interpolated across a gap. The others are rates, and that would make up water.
+_LEVELS = {"head", "total_head", "level", "concentration", "inflow_concentration", "depth", "lai", "coefficient"}
 _SIDES = ("top", "bottom", "left", "right", "front", "back")
 
 
@@ -94,11 +99,12 @@ def build(tables: Mapping[str, Any], folder: Path, found: Findings, source: str 
         ]
         setattr(case, key, tuple(made))
     _read_files(case, folder, found)
+    epoch = put_dates_on_clock(case, found)
     with found.at("boundary"):
         case.boundary = tuple(_with_plain_sides(entry, case.mesh) for entry in case.boundary)
     check_consistency(case, found)
     Findings((_labelled(key, case), text) for key, text in found).raise_any(source)
-    return {field: getattr(case, key) for field, key in CASE_KEYS.items()}
+    return {field: getattr(case, key) for field, key in CASE_KEYS.items()} | {"_epoch": epoch}
 
 
 def _check_top_keys(tables: Mapping[str, Any], found: Findings) -> set[str | None]:
@@ -120,7 +126,7 @@ def _check_top_keys(tables: Mapping[str, Any], found: Findings) -> set[str | Non
 def _attempt(make: Callable[[Any], Any], value: Any, key: str, found: Findings) -> Any:
     with found.at(key):
         try:
-            return make(value)
+            return make(value.as_written() if isinstance(value, Table) else value)
         except Mistakes as error:
             found.add(key, error)
             return error.draft or SimpleNamespace()
@@ -182,28 +188,16 @@ def resolved_soil(value: Any, units: Units | None, folder: Path) -> SoilTable:
 
 def _read_files(case: SimpleNamespace, folder: Path, found: Findings) -> None:
     """Replace each series and profile by one whose points are listed."""
+    files, seconds = TableFiles(folder), seconds_of(case)
 
-    def read(value: Any, key: str) -> Any:
-        if isinstance(value, Table) and not isinstance(value, Series | Profile):
-            new = {name: read(item, f"{key}.{name}") for name, item in value.__dict__.items()}
-            changed = {name: item for name, item in new.items() if item is not value.__dict__[name]}
-            return value.model_copy(update=changed) if changed else value
-        if isinstance(value, dict) and value:
-            return {name: read(item, f"{key}.{name}") for name, item in value.items()}
+    def read(value: Series | Profile | Path, key: str) -> Any:
         with found.at(key):
             if isinstance(value, Series):
-                seconds = getattr(case.units, "seconds", 86400.0) if case.units is not None else None
-                return loaded(value, folder, seconds)
-            if isinstance(value, Profile):
-                return value.loaded(folder)
-            if isinstance(value, Path):
-                return located(folder, value).absolute()
+                return loaded(value, folder, seconds, files, level=not _LEVELS.isdisjoint(key.split(".")[:3]))
+            return value.loaded(folder) if isinstance(value, Profile) else located(folder, value).absolute()
         return value
 
-    for key in ("initial", "flow", "roots"):
-        setattr(case, key, read(getattr(case, key), key))
-    for key in ("soil", "solute", "boundary"):
-        setattr(case, key, tuple(read(entry, f"{key}.{k}") for k, entry in enumerate(getattr(case, key))))
+    change_values(case, read)
 
 
 def _with_plain_sides(entry: Boundary, mesh: Mesh) -> Boundary:

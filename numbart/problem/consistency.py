@@ -15,6 +15,7 @@ import numpy as np
 from numbart.formulas.parse import parse
 from numbart.mistakes import Findings, hint, shown
 from numbart.problem.boundary import boundary_names
+from numbart.problem.dating import seconds_of
 from numbart.problem.names import check_solute_name
 from numbart.problem.names import name as checked_name
 from numbart.problem.settings import output_times
@@ -84,7 +85,6 @@ def values_of(case: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _check_values(case: SimpleNamespace, found: Findings) -> None:
-    dated: tuple[str, str] | None = None
     for place, value in values_of(case):
         key = place.split(".")[2 if place.startswith(("soil.", "solute.", "boundary.")) else 1]
         with found.at(place):
@@ -98,12 +98,7 @@ def _check_values(case: SimpleNamespace, found: Findings) -> None:
             if isinstance(value, Profile) and value.file is None:
                 _check_overlap(value, *case.mesh.bounds[:, -1])
             elif isinstance(value, Series) and value.times is not None and value.times.dtype.kind == "f":
-                check_covers(value, case.time.start, case.time.end)
-                if date := value._origin.first_date:
-                    dated = dated or (place, date)
-                    if date != dated[1]:
-                        clash = f"begins on {date} and {dated[0]} on {dated[1]}, but dates count from the first row"
-                        raise ValueError(f"{clash}; trim the tables so that they begin together")
+                check_covers(value, case.time.start, case.time.end, seconds_of(case))
 
 
 def _check_sign(value: Any) -> None:

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from numbart.mistakes import Findings, shown
+from numbart.values.numbers import number
+from numbart.values.series import Series
 from numbart.values.table import Table
 
 # Setting one of these replaces the case's other way of saying the same thing.
@@ -44,8 +46,10 @@ def _set(node: Any, parts: list[str], value: Any) -> Any:
         entries, index = list(node), _index(node, parts[0])
         entries[index : index + 1] = [_set(entries[index] if index < len(entries) else None, parts[1:], value)]
         return entries
+    if isinstance(node, Series) and parts == ["scale"]:  # It keeps its dates, and the end of its table.
+        return node.model_copy(update={"scale": number(value)})
     if isinstance(node, Table):
-        node = node.given() | ({"model": node.model} if hasattr(node, "model") else {})
+        node = node.as_written().given() | ({"model": node.model} if hasattr(node, "model") else {})
     if not isinstance(node, Mapping | None):
         raise ValueError(f"cannot be set, since {shown(node)} is not a table; set the whole value")
     return {**(node or {}), parts[0]: _set((node or {}).get(parts[0]), parts[1:], value)}

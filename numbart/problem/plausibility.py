@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from numbart.problem.walk import each_value
 from numbart.values.series import Series
 
 # The least and the greatest believable value in cm and days, then the powers of length and time in its unit.
@@ -25,6 +27,7 @@ RANGES = {
 
 def warn_about_units(tables: Mapping[str, Any]) -> None:
     """`tables` are a problem's, under their case-file names."""
+    _warn_about_rows(tables)
     if (units := tables["units"]) is None:
         return
     for place, table in _entries(tables):
@@ -38,6 +41,16 @@ def warn_about_units(tables: Mapping[str, Any]) -> None:
                 usual = f"{low * scale:.2g} to {high * scale:.2g}" if low else f"up to {high * scale:.2g}"
                 text = f"{place}.{key} of {value:g} {unit} is far outside the usual range, {usual}; check the units"
                 warnings.warn(text, UserWarning, stacklevel=3)
+
+
+def _warn_about_rows(tables: Mapping[str, Any]) -> None:
+    series = {key: value for key, value in each_value(SimpleNamespace(**tables)) if isinstance(value, Series)}
+    doubts = [doubt for value in series.values() for doubt in value._origin.doubts]
+    zoned = {dates.offsets is not None: key for key, value in series.items() if (dates := value._origin.dates)}
+    if len(zoned) > 1 and (epoch := series[zoned[False]]._origin.epoch):
+        doubts.append(f"{zoned[False]} has no time zone, unlike {zoned[True]}; it is read on the clock of {epoch}")
+    for doubt in dict.fromkeys(doubts):
+        warnings.warn(doubt, UserWarning, stacklevel=4)
 
 
 def _entries(tables: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

@@ -80,6 +80,12 @@ class Problem:
         self.__dict__.update(build({case: given[key] for key, case in CASE_KEYS.items()}, Path(), found))
         warn_about_units(as_tables(self))
 
+    @property
+    def epoch(self) -> np.datetime64 | None:
+        """The date of time 0: a dated `time.start`, or else the first row of the dated series. None without dates."""
+        epoch = self.__dict__["_epoch"]
+        return None if epoch is None else epoch.date
+
     @cached_property
     def boundary_names(self) -> tuple[str, ...]:
         return boundary_names(self.boundaries)

@@ -3,30 +3,72 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, Literal, Self
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
-from numbart.problem.tables import Numbers
+from numbart.mistakes import shown
+from numbart.text.zones import as_date
+from numbart.values.numbers import array, is_number, number
 from numbart.values.table import Table
 
 MOST_OUTPUT_TIMES = 1_000_000
 MOST_STEPS = 10**10
 
 
-class Time(Table):
-    """The run's span. With `step` the steps are fixed; without it they adapt to `tolerance`, up to `max_step`."""
+def _moment(value: Any) -> float | datetime:
+    if is_number(value):
+        return number(value)
+    if (date := as_date(value)) is None:
+        raise ValueError(f"must be a number, or a date such as 2024-01-31, not {shown(value)}")
+    return date
 
-    end: float
-    start: float = 0.0
+
+def _moments(value: Any) -> tuple[float | datetime, ...]:
+    if hasattr(value, "__array__") and np.ndim(value) == 1 and np.asarray(value).dtype.kind in "MO":
+        value = tuple(value)
+    if is_number(value) or as_date(value) is not None:
+        value = (value,)
+    if isinstance(value, tuple) and (not value or not all(map(is_number, value))):
+        return tuple(map(_moment, value))
+    return tuple(array(value).tolist())
+
+
+# JSON has no type for TOML's dates, which reach a schema as text or as none of its types.
+_MOMENT = {"not": {"type": ["boolean", "array", "object"]}, "pattern": "^[0-9]{4}-[0-9]{2}-[0-9]{2}"}
+# A date stays one only until its problem is built.
+Moment = Annotated[float, PlainValidator(_moment), WithJsonSchema(_MOMENT)]
+Moments = Annotated[
+    tuple[float, ...],
+    PlainValidator(_moments),
+    WithJsonSchema({"anyOf": [_MOMENT, {"type": "array", "items": _MOMENT}]}),
+]
+
+
+class Time(Table):
+    """The run's span. With `step` the steps are fixed; without it they adapt to `tolerance`, up to `max_step`.
+
+    `start` and `end` may be dates. A dated `start` is time 0, and in a `Problem` both are numbers.
+    """
+
+    end: Moment
+    start: Moment = 0.0
     step: float | None = Field(default=None, gt=0)
     tolerance: float | None = Field(default=None, gt=0, lt=1)
     max_step: float | None = Field(default=None, gt=0)
 
+    @property
+    def _has_dates(self) -> bool:
+        return isinstance(self.start, datetime) or isinstance(self.end, datetime)
+
     @model_validator(mode="after")
     def _runs_forward(self) -> Self:
-        if not 0 < self.end - self.start < math.inf:
+        if isinstance(self.start, datetime) and isinstance(self.end, datetime):
+            if (self.start.tzinfo is None) == (self.end.tzinfo is None) and self.end <= self.start:
+                raise ValueError(f"end = {self.end} must come after start = {self.start}")
+        elif not self._has_dates and not 0 < self.end - self.start < math.inf:
             raise ValueError(f"end = {self.end:.12g} must come after start = {self.start:.12g}")
         return self
 
@@ -38,6 +80,8 @@ class Time(Table):
 
     @model_validator(mode="after")
     def _can_be_counted_out(self) -> Self:
+        if self._has_dates:
+            return self
         step = self.step or self.max_step or math.inf
         if self.end - self.start > MOST_STEPS * step or step < 100 * math.ulp(max(abs(self.start), abs(self.end))):
             raise ValueError(f"steps of {step:g} are too short ever to reach {self.end:g}; check the unit of time")
@@ -72,7 +116,7 @@ class Solver(Table):
 class Output(Table):
     """When fields are saved, besides the start and the end; and the wall time between checkpoints."""
 
-    times: Numbers | None = None
+    times: Moments | None = None
     every: float | None = Field(default=None, gt=0)
     checkpoint_seconds: float = Field(default=300.0, ge=0)
 

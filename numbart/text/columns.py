@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Columns:
     cells: list[list[str]]
     lines: np.ndarray
     decimal: set[str]
+    doubts: list[str] = field(default_factory=list)
 
     def mistake(self, row: int, text: str) -> InputError:
         return InputError(f"{self.name}, line {self.lines[row]}: {text}")
@@ -87,6 +89,14 @@ def _stand_ins(values: Mapping[str, float]) -> list[str]:
         for cell, value in values.items()
         if value in _NO_DATA and (value < 5 * min(low, 0) if value < 0 else value > 5 * max(high, 0))
     ]
+
+
+class TableFiles:
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.times = folder, dict[Any, Any]()
+
+    def columns(self, file: Path, wanted: Sequence[str]) -> Columns:
+        return read_columns(self.folder, file, wanted)
 
 
 def read_columns(folder: Path, file: Path, wanted: Sequence[str]) -> Columns:

@@ -14,6 +14,7 @@ from numbart.mistakes import shown
 from numbart.text.columns import Columns
 from numbart.text.decimals import is_numeral
 from numbart.text.header import folded
+from numbart.text.zones import Dates
 
 DAY = 86_400_000_000  # microseconds
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -43,8 +44,8 @@ _DAY_TITLE = re.compile(r".*(?:doy|day|ddd|jul|tag|dag|d[ií]a|jour).*|jd|dd?")
 _FORMAT_CURE = 'correct it, or give its spelling, as in date_format = "%d/%m/%Y"'
 
 
-def read_dates(columns: Columns, count: int, date_format: str | None) -> np.ndarray | None:
-    """The first `count` columns as datetime64[us], or None if they are one column of plain numbers."""
+def read_dates(columns: Columns, count: int, date_format: str | None) -> Dates | None:
+    """The first `count` columns as dates, or None if they are one column of plain numbers."""
     if date_format is not None:
         local, offsets = _by_format(columns, count, date_format)
     elif count > 1 and re.fullmatch(r"[0-9]{1,4}(\.0*)?", columns.cells[0][0]):
@@ -56,16 +57,10 @@ def read_dates(columns: Columns, count: int, date_format: str | None) -> np.ndar
     dates = local.astype("datetime64[us]")
     zoned = [offset is not None for offset in offsets]
     if not any(zoned):
-        return dates
+        return Dates(dates)
     if not all(zoned):
         raise columns.mistake(zoned.index(not zoned[0]), "some times have a time zone and some none; give it for all")
-    return without_summer_time(dates, dates - np.array(offsets, "timedelta64[us]"))
-
-
-def without_summer_time(local: np.ndarray, utc: np.ndarray) -> np.ndarray:
-    """Daily rows keep their local dates, so that every day has 24 hours; finer rows go by elapsed time."""
-    steps = np.diff(local).astype(np.int64)
-    return local if (steps > 0).all() and not (steps % DAY).any() else utc + (local[0] - utc[0])
+    return Dates(dates, np.array(offsets, "timedelta64[us]"))
 
 
 def _is_compact_date(cell: str) -> bool:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import timedelta
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import PlainValidator, PrivateAttr, WithJsonSchema, model_validator
 
 from numbart.mistakes import shown
+from numbart.text.zones import Dates, Epoch, as_date
 from numbart.values.numbers import Array, FilePath, array, number
 from numbart.values.table import Table
 
@@ -19,25 +20,39 @@ def is_pandas(value: Any) -> bool:
     return hasattr(value, "to_numpy") and hasattr(value, "index")
 
 
-def _times(value: Any) -> np.ndarray:
-    """Numbers as float64, dates as datetime64 and durations as timedelta64."""
+def _dates_in(value: Any) -> Dates | None:
+    """The dates of a list, an array or a pandas index; None if it holds something else."""
     if hasattr(value, "to_timestamp") and hasattr(value, "freq") and not hasattr(value, "tz"):
         value = value.to_timestamp()
-    if getattr(value, "tz", None) is not None:
-        from numbart.text.dates import without_summer_time
-
+    if hasattr(getattr(value, "dt", None), "tz"):
+        value = value.array
+    if getattr(value, "tz", None) is not None and hasattr(value, "__array__"):
         local, utc = (np.asarray(v, "datetime64[us]") for v in (value.tz_localize(None), value.tz_convert(None)))
-        value = without_summer_time(local, utc)
+        return Dates(local, local - utc)
     kind = np.asarray(value).dtype.kind if hasattr(value, "__array__") else "O"
-    items = list(value) if kind == "O" and (isinstance(value, tuple) or np.ndim(value) == 1) else []
-    if items and all(isinstance(item, datetime.date | np.datetime64) for item in items):
-        naive = [v.astimezone(datetime.UTC).replace(tzinfo=None) if getattr(v, "tzinfo", None) else v for v in items]
-        value, kind = np.array(naive, "datetime64[us]"), "M"
-    if kind not in "Mm":
-        return array(items or value)
-    times = np.array(value, f"{kind}8[us]")
+    if kind == "M":
+        return Dates(np.array(value, "datetime64[us]"))
+    listed = isinstance(value, tuple | list) or (hasattr(value, "__array__") and np.ndim(value) == 1)
+    if kind not in "OU" or not listed or as_date(next(iter(value), None)) is None:
+        return None
+    moments = []
+    for index, item in enumerate(value):
+        if (moment := as_date(item)) is None:
+            raise ValueError(f"entry {index} must be a date like the first, not {shown(item)}")
+        moments.append(moment)
+    return Dates.of(moments)
+
+
+def _times(value: Any) -> np.ndarray:
+    """Numbers as float64, dates as datetime64 and durations as timedelta64."""
+    kind = np.asarray(value).dtype.kind if hasattr(value, "__array__") else ""
+    dates = _dates_in(value)
+    if dates is None and kind != "m":
+        return array(list(value) if kind == "O" and np.ndim(value) == 1 else value)
+    times = np.array(value, "timedelta64[us]") if dates is None else dates.local
     if times.ndim != 1 or not times.size or np.isnat(times).any():
         raise ValueError("must be a flat list of dates with none missing")
+    times = times if dates is None else dates.steady()
     times.flags.writeable = False
     return times
 
@@ -57,12 +72,23 @@ def _marks(value: Any) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a series was read: `name` and `lines` for messages, the time `until` which it holds, its first date."""
+    """Where a series came from: a `name` and `lines` for messages, and the time `until` which it holds.
+
+    If it had `dates`, `epoch` is the one that its times now count from. `doubts` are warnings about its rows.
+    """
 
     name: str = ""
     until: float = np.inf
-    first_date: str | None = None
+    epoch: Epoch | None = None
+    dates: Dates | None = field(default=None, compare=False)
     lines: np.ndarray | None = field(default=None, compare=False)
+    doubts: tuple[str, ...] = ()
+
+    def zone_at(self, date: np.datetime64) -> timedelta | None:
+        return self.dates.zone_at(date) if self.dates else self.epoch.zone if self.epoch else None
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, entry {row}" if self.lines is None else f"{self.name}, line {self.lines[row]}"
 
 
 class Series(Table):
@@ -95,8 +121,9 @@ class Series(Table):
         if is_pandas(keys.get("values")) and keys["values"].dtype.kind in "iuf":
             keys["values"] = keys["values"].to_numpy(dtype=float, na_value=np.nan)
         super().__init__(**keys)
-        if indexed:
-            self._origin = Origin("the pandas Series")
+        dated = self.times is not None and self.times.dtype.kind == "M"
+        if indexed or dated:
+            self._origin = Origin("the pandas Series" * indexed, dates=_dates_in(keys["times"]) if dated else None)
 
     @model_validator(mode="after")
     def _is_listed_or_in_a_file(self) -> Self:

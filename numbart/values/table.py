@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from typing import Any, Literal, Self, get_args, get_origin
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, ValidationInfo, field_validator
 
 from numbart.mistakes import Findings, Mistakes, hint, nearest, reworded, shown
 
@@ -26,6 +26,9 @@ class Table(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True, arbitrary_types_allowed=True
     )
+
+    # By key: what was written (None if nothing), and what a problem made of it.
+    _written: dict[str, tuple[Any, Any]] | None = PrivateAttr(default=None)
 
     def __init__(self, /, **keys: Any) -> None:
         fields, found = type(self).model_fields, Findings()
@@ -82,6 +85,23 @@ class Table(BaseModel):
         """The keys that were given, with their checked values."""
         return {key: value for key, value in self.__dict__.items() if key in self.model_fields_set}
 
+    def resolved(self, **values: Any) -> Self:
+        """A copy with values that other tables decided, such as a date's time. `as_written` undoes it."""
+        copy = self.model_copy(update=values)
+        written = {key: (self.given().get(key), value) for key, value in values.items()}
+        copy._written = written | (self._written or {})
+        return copy
+
+    def as_written(self) -> Self:
+        """The table before it was `resolved`, so that a variant of its problem resolves it afresh."""
+        if not self._written:
+            return self
+        written = {key: old for key, (old, new) in self._written.items() if _same(getattr(self, key), new)}
+        given = {
+            key: value for key, value in (self.given() | written).items() if key not in written or value is not None
+        }
+        return self.model_construct(**given)
+
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and _same(self.__dict__, other.__dict__)
 
@@ -96,7 +116,7 @@ def _plain(value: Any, annotation: Any = None, depth: int = 0) -> Any:
     if isinstance(value, np.number | np.bool_ | np.str_) and not isinstance(value, np.timedelta64):
         value = value.item()
     if isinstance(value, np.ndarray) and any(get_origin(kind) is tuple for kind in (annotation, *get_args(annotation))):
-        value = value.tolist()
+        value = list(value) if value.dtype.kind in "Mm" else value.tolist()
     if isinstance(value, list | tuple | range) and depth < 4:
         return tuple(item if type(item) is float else _plain(item, None, depth + 1) for item in value)
     if isinstance(value, str) and any(get_origin(kind) is Literal for kind in (annotation, *get_args(annotation))):

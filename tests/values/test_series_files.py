@@ -247,6 +247,6 @@ def test_a_mangled_table_gives_a_sound_series_or_an_input_error(tmp_path_factory
         assert "mangled.csv" in str(error) and len(str(error)) < 2000
         return
     # An edit can turn a number into another, or remove a row, but must leave all other rows as they were.
-    shift = (datetime.fromisoformat(series._origin.first_date) - DAYS[0]) / timedelta(1)
+    shift = (series._origin.epoch.date.item() - DAYS[0]) / timedelta(1)
     kept = set(zip((series.times + shift).tolist(), series.values.tolist())) & set(enumerate(RAIN))
     assert len(kept) >= 20 - 2 * len(edits)
