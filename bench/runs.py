@@ -72,7 +72,7 @@ def checkpointer(problem, folder):
 
     def save():
         record.add_rows(simulation.budget_row()[None])
-        record.save(simulation.snapshot(), {"status": "running", **simulation.counts}, output=False)
+        record.save(simulation.snapshot(), {"status": "running", **simulation.counts})
 
     return save
 

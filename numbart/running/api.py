@@ -5,13 +5,16 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from numbart.errors import InputError
-from numbart.problem.problem import Problem
+from numbart.problem.overrides import overridden
+from numbart.problem.plausibility import warn_about_units
+from numbart.problem.problem import Problem, as_tables, from_tables
 from numbart.results.result import Result
 from numbart.running.blas import single_threaded_blas
 from numbart.running.closure import warn_if_open
@@ -35,6 +38,7 @@ def solve(
     output: str | os.PathLike[str] | None = None,
     comm: Any = None,
     *,
+    settings: Mapping[str, Any] | None = None,
     force: bool = False,
     progress: bool = False,
 ) -> Result:
@@ -42,19 +46,22 @@ def solve(
 
     With `output`, results and checkpoints go to that folder, and SIGINT and SIGTERM save before they take effect;
     without it nothing is written. `force` replaces the results that the folder holds. `comm` is an mpi4py communicator,
-    all of whose ranks make this call. `progress` reports on standard error.
+    all of whose ranks make this call. `progress` reports on standard error. `settings` overrides the problem by dotted
+    keys, such as `{"soil.0.ks": 2}`.
     """
     began = perf_counter()
     with RunContext(comm, output).opened() as context:
-        with context.ranks.together():
+        with each_reading(context.ranks):
             _require_problem(problem, "solve")
+            if settings:
+                problem = _varied(problem, settings)
         context.agree_on(problem)
         if output is not None:
             context.check_folder(force)
         simulation = context.set_up(problem, progress)
         labels = _labels(problem, simulation)
         if output is None:
-            record: MemoryRecord | FolderRecord = MemoryRecord(simulation.part, labels)
+            record: MemoryRecord | FolderRecord = MemoryRecord(simulation.part, labels, problem)
         else:
             context.claim_folder(force)
             record = context.folder_record(simulation, labels)
@@ -115,8 +122,10 @@ def resume(
             return Result(contents.stored())
         simulation = context.set_up(problem, progress, contents)
         record = context.folder_record(simulation, _labels(problem, simulation))
-        record.go_on(contents, problem, at_output=is_output_time(problem, contents.time))
+        record.go_on(contents, problem)
         driver = Driver(problem, simulation, record, context.rendezvous, began - contents.summary["solve_seconds"])
+        if is_output_time(problem, contents.time):
+            driver.add_output()
         del contents  # it holds a checkpoint open, and with it the disk space
         return context.drive(driver)
 
@@ -138,7 +147,7 @@ def steps(problem: Problem) -> Iterator[State]:
     ranks, nodes = Ranks(), problem.mesh.node_count
     with single_threaded_blas(nodes):
         simulation = Simulation(problem, ranks)
-        record = MemoryRecord(simulation.part, _labels(problem, simulation))
+        record = MemoryRecord(simulation.part, _labels(problem, simulation), problem)
         driver = Driver(problem, simulation, record, Rendezvous(ranks), began)
         driver.record_start()
 
@@ -155,8 +164,14 @@ def steps(problem: Problem) -> Iterator[State]:
     return states()
 
 
+def _varied(problem: Problem, settings: Mapping[str, Any]) -> Problem:
+    varied = from_tables(overridden(as_tables(problem), settings), Path())
+    warn_about_units(as_tables(varied))
+    return varied
+
+
 def _labels(problem: Problem, simulation: Simulation) -> Labels:
-    return Labels.of(problem, simulation.budget_columns, simulation.probe_columns)
+    return Labels.of(problem, simulation.budget_columns, simulation.probe_columns, simulation.snapshot().stores)
 
 
 def _require_problem(problem: object, function: str) -> None:

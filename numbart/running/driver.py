@@ -23,6 +23,10 @@ if TYPE_CHECKING:
     from numbart.storage.folder_record import FolderRecord
 
 
+_OUTPUTS_WAIT = 1.0  # seconds between the checkpoints that outputs call for,
+_OUTPUTS_SHARE = 0.05  # or longer, if they would take more than this share of the run
+
+
 class _Stop(BaseException):
     """Abandons the step in hand."""
 
@@ -54,10 +58,17 @@ class Driver:
         self._has_probes = len(simulation.probe_columns) > 1
         self._interval = math.inf if isinstance(record, MemoryRecord) else problem.output.checkpoint_seconds
         self._saved_time, self._due = simulation.time, perf_counter() + self._interval
+        self._due_after_output = perf_counter() + _OUTPUTS_WAIT
 
     def record_start(self) -> None:
         self._add_row()
-        self._save(self._summary("running"), output=True)
+        self.add_output()
+        self._save(self._summary("running"))
+
+    def add_output(self) -> None:
+        """Keep the present fields. That is cheap, and the checkpoint that makes them safe follows within moments."""
+        self._record.add_output(self._simulation.snapshot())
+        self._due = min(self._due, self._due_after_output)
 
     def step(self) -> None:
         """Take one step and record it. After a failure, the record holds the last good state."""
@@ -67,13 +78,13 @@ class Driver:
         except Exception as error:
             self._rendezvous.meet(error)
             summary = self._summary("failed") | {"message": str(error)}
-            self._save(summary, output=False)
+            self._save(summary)
             if isinstance(error, ConvergenceError):
                 error.result = Result(self._record.stored(summary))
             raise
         self._add_row()
         if at_output and not simulation.finished:
-            self._save(self._summary("running"), output=True)
+            self.add_output()
 
     def run(self, stop: StopRequest, progress: Progress | None) -> Result:
         """Go on to the end, or until a signal asks to stop."""
@@ -93,15 +104,17 @@ class Driver:
         try:
             while not simulation.finished:
                 if timed and self._checkpoint_is_due():
-                    self._save(self._summary("running"), output=False)
+                    self._save(self._summary("running"))
                 poll()
                 self.step()
         except _Stop:
             summary = self._summary("interrupted")
-            self._save(summary, output=False)
+            self._save(summary)
         else:
+            if is_output_time(self._problem, simulation.time):
+                self.add_output()
             summary = self.final_summary()
-            self._save(summary, output=is_output_time(self._problem, simulation.time))
+            self._save(summary)
             stop.number = int(ranks.max(stop.number))
         finally:
             simulation.poll = lambda: None  # or the cycle through it would keep the simulation's arrays alive
@@ -125,9 +138,12 @@ class Driver:
             row = np.concatenate((row, self._simulation.probe_row()[1:]))
         self._record.add_rows(row[None])
 
-    def _save(self, summary: dict[str, Any], output: bool) -> None:
-        self._record.save(self._simulation.snapshot(), summary, output)
-        self._saved_time, self._due = self._simulation.time, perf_counter() + self._interval
+    def _save(self, summary: dict[str, Any]) -> None:
+        snapshot, start = self._simulation.snapshot(), perf_counter()
+        self._record.save(snapshot, summary)
+        now = perf_counter()
+        self._saved_time, self._due = snapshot.time, now + self._interval
+        self._due_after_output = now + max(_OUTPUTS_WAIT, (now - start) / _OUTPUTS_SHARE)
 
     def _summary(self, status: str) -> dict[str, Any]:
         counts = {name: int(count) for name, count in self._simulation.counts.items()}

@@ -58,5 +58,6 @@ class Numbering:
 def in_space(vectors: np.ndarray) -> np.ndarray:
     """(k, d) vectors as (k, 3)."""
     full = np.zeros((len(vectors), 3))
-    full[:, AXES[vectors.shape[1]]] = vectors
+    for column, axis in enumerate(AXES[vectors.shape[1]]):
+        full[:, axis] = vectors[:, column]
     return full

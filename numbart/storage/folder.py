@@ -13,14 +13,15 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.runtime.ranks import each_reading, on_first_rank
+from numbart.storage.appended import read_rows
 from numbart.storage.blocks import AXES, Numbering
-from numbart.storage.hdf import DamagedError, read_header
+from numbart.storage.frames import Frames
+from numbart.storage.hdf import DamagedError, of_another_run, read_header
 from numbart.storage.labels import Labels
-from numbart.storage.layout import MESH, PROBLEM, SUMMARY, Entry, entries
+from numbart.storage.layout import MESH, OUTPUTS, PROBLEM, ROWS, SUMMARY, Entry, Saved, entries, read_marker
 from numbart.storage.lock import watching
-from numbart.storage.rows import read_rows
 from numbart.storage.sealed_files import Files
-from numbart.storage.snapshot import Snapshot, solute_key
+from numbart.storage.snapshot import Snapshot, solute_key, store_key
 from numbart.storage.stored_run import StoredRun
 
 if TYPE_CHECKING:
@@ -38,6 +39,8 @@ class Contents:
     labels: Labels
     entries: list[Entry]
     rows: np.ndarray
+    frames: Frames
+    outputs: np.ndarray  # a row for each frame: its step, then its fields' checksums
     summary: dict[str, Any]
 
     @property
@@ -45,14 +48,23 @@ class Contents:
         return float(self.rows[-1, 0])
 
     @property
-    def saved(self) -> list[tuple[Entry, float]]:
-        """The outputs and the newest checkpoint, with their times."""
-        shown = [entry for entry in self.entries[:-1] if entry.output] + self.entries[-1:]
-        return [(entry, float(self.rows[entry.step, 0])) for entry in shown]
+    def newest(self) -> Saved:
+        return Saved(self.entries[-1].step, self.time, self.entries[-1])
+
+    def saved_outputs(self) -> list[Saved]:
+        """Those of a run that began in format 1 are checkpoints, and come before any frame."""
+        places: list[tuple[int, Entry | int]] = [(entry.step, entry) for entry in self.entries if entry.output]
+        places += zip(self.outputs[:, 0].tolist(), range(len(self.outputs)))
+        times = self.rows[[step for step, _ in places], 0].tolist()
+        return [Saved(step, time, place) for (step, place), time in zip(places, times)]
 
     def stored(self) -> StoredRun:
-        shown, times = zip(*self.saved)
-        return StoredRun(_Saved(self.files, shown, self.labels.dimension), self.labels, times, self.rows, self.summary)
+        """The outputs, and the newest checkpoint if that is none."""
+        shown = self.saved_outputs()
+        if not shown or shown[-1].step != self.newest.step:
+            shown.append(self.newest)
+        source = _OnDisk(self, [saved.place for saved in shown])
+        return StoredRun(source, self.labels, [saved.time for saved in shown], self.rows, self.summary)
 
     def problem(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """The packed problem."""
@@ -73,6 +85,7 @@ class Contents:
                 concentration={name: nodes.pick(content[solute_key(name)]) for name in self.labels.solutes},
                 restart={key: nodes.pick(dataset) for key, dataset in content.get("restart", {}).items()},
                 scalars=header["scalars"],
+                stores={name: nodes.pick(content[store_key(name)]) for name in self.labels.stores},
             )
 
 
@@ -108,12 +121,7 @@ def _newest(files: Files, folder: Path) -> Contents:
         entry = listed[index]
         try:
             files.hold(entry.name)
-            with files.open(entry.name) as content:
-                header = read_header(content)
-            if header["step"] != entry.step:
-                raise DamagedError(f"{folder / entry.name} has been renamed: it holds step {header['step']}.")
-            labels = Labels(**header["labels"])
-            rows = read_rows(folder, labels, entry.step + 1, header["rows_crc32"])
+            contents = _contents(files, folder, listed[: index + 1])
         except FileNotFoundError:
             if not os.path.lexists(folder / entry.name):
                 raise _PrunedError from None
@@ -123,11 +131,30 @@ def _newest(files: Files, folder: Path) -> Contents:
         else:
             if damage:
                 more = f" {len(damage)} checkpoints cannot be used." if len(damage) > 1 else ""
-                warnings.warn(f"{damage[0]}{more} Using the checkpoint at t = {header['time']:g}.", stacklevel=4)
-            return Contents(files, labels, listed[: index + 1], rows, {"status": "running"} | header["summary"])
+                warnings.warn(f"{damage[0]}{more} Using the checkpoint at t = {contents.time:g}.", stacklevel=4)
+            return contents
     raise InputError(
         f"{damage[0]} No earlier checkpoint can be used either. Restore the folder, or run the case again."
     )
+
+
+def _contents(files: Files, folder: Path, listed: list[Entry]) -> Contents:
+    """The folder as of the last checkpoint in `listed`."""
+    entry = listed[-1]
+    with files.open(entry.name) as content:
+        header = read_header(content)
+        nodes, cells = len(content["head"]), header.get("cells") or len(content["flux"])
+    if header["step"] != entry.step:
+        raise DamagedError(f"{folder / entry.name} has been renamed: it holds step {header['step']}.")
+    labels = Labels.from_json(header["labels"])
+    frames = Frames(labels.nodal.values(), nodes, cells)
+    rows = read_rows(folder / ROWS, "<f8", (entry.step + 1, labels.row_width), header["rows_crc32"])
+    shape = header.get("outputs", 0), 1 + len(frames.shapes)
+    outputs = read_rows(folder / OUTPUTS, "<i8", shape, header.get("outputs_crc32", 0))
+    if len(outputs) and len(listed) > 1 and outputs[-1, 0] > listed[-2].step:
+        for key in frames.shapes:  # if the last frame is cut short, the checkpoint before can make it again
+            frames.read(folder, outputs, len(outputs) - 1, key)
+    return Contents(files, labels, listed, rows, frames, outputs, {"status": "running"} | header["summary"])
 
 
 def _read_summary(folder: Path) -> dict[str, Any]:
@@ -137,9 +164,10 @@ def _read_summary(folder: Path) -> dict[str, Any]:
         return {}
 
 
-class _Saved:
-    def __init__(self, files: Files, shown: tuple[Entry, ...], dimension: int) -> None:
-        self._files, self._shown, self._axes = files, shown, AXES[dimension]
+class _OnDisk:
+    def __init__(self, contents: Contents, places: list[Entry | int]) -> None:
+        self._files, self._frames, self._outputs = contents.files, contents.frames, contents.outputs
+        self._places, self._axes = places, AXES[contents.labels.dimension]
 
     def points(self) -> np.ndarray:
         return np.ascontiguousarray(self._read(MESH, "points")[:, self._axes])
@@ -147,9 +175,23 @@ class _Saved:
     def cells(self) -> np.ndarray:
         return self._read(MESH, "cells")
 
+    def jumps(self) -> np.ndarray:
+        with self._files.open(PROBLEM) as content:
+            return np.asarray(content.get("jumps", ()), float)
+
     def field(self, name: str, index: int) -> np.ndarray:
-        values = self._read(self._shown[index].name, name)
+        place = self._places[index]
+        values = self._read(place.name, name) if isinstance(place, Entry) else self._frame(place, name)
         return np.ascontiguousarray(values[:, self._axes]) if name == "flux" else values
+
+    def _frame(self, frame: int, key: str) -> np.ndarray:
+        folder = self._files.folder
+        try:
+            return self._frames.read(folder, self._outputs, frame, key)
+        except DamagedError:
+            if folder.exists() and read_marker(folder) != self._files.run:
+                raise of_another_run(folder / self._frames.place(frame)[0]) from None
+            raise
 
     def _read(self, file: str, name: str) -> np.ndarray:
         with self._files.open(file) as content:

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import os
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,13 +14,16 @@ import numpy as np
 from numbart.errors import InputError
 from numbart.runtime.ranks import on_first_rank
 from numbart.storage import layout
+from numbart.storage.appended import AppendedRows, read_rows
 from numbart.storage.blocks import Numbering, in_space
+from numbart.storage.csv_copies import CsvCopies
 from numbart.storage.folder import Contents, read_folder
+from numbart.storage.frames import Frames, FrameWriter
 from numbart.storage.hdf import Dataset, write_sealed
+from numbart.storage.jumps import jump_times
 from numbart.storage.labels import Labels
-from numbart.storage.layout import Entry
+from numbart.storage.layout import Entry, Saved
 from numbart.storage.orientation import inside_out, oriented
-from numbart.storage.rows import RowFiles, read_rows
 from numbart.storage.snapshot import Snapshot
 from numbart.storage.stored_run import StoredRun
 from numbart.storage.xdmf import Index
@@ -30,8 +32,6 @@ from numbart.version import __version__
 if TYPE_CHECKING:
     from numbart.mesh.part import Part
     from numbart.problem.problem import Problem
-
-_ROWS_PER_WRITE = 1024
 
 
 def check_vacant(folder: Path, force: bool) -> None:
@@ -60,7 +60,10 @@ def check_vacant(folder: Path, force: bool) -> None:
 
 
 class FolderRecord:
-    """The rows and checkpoints of a run, in a folder whose lock the caller holds."""
+    """The rows, outputs and checkpoints of a run, in a folder whose lock the caller holds.
+
+    Rows and outputs are cheap to add. They count, for a reader and after a kill, from the next checkpoint on.
+    """
 
     def __init__(self, folder: Path, part: Part, labels: Labels) -> None:
         self._folder, self._part, self.labels, self._ranks = folder.absolute(), part, labels, part.ranks
@@ -68,11 +71,14 @@ class FolderRecord:
         self._cells = Numbering(part.cell_ids[part.owned_cells], part.mesh.cell_count)
         turned = self._ranks.max(int(inside_out(part.points, part.cells).any()))
         self._topology = "oriented_cells" if turned else "cells"
-        self._step = -1
+        self._nodal_keys = list(labels.nodal.values())
+        self._kept: list[int] | None = None  # the entries of a row that are recorded, if not all
+        self._step = self._output_step = -1
         self._run = ""
-        self._prunable: list[Entry] = []
-        self._newest: list[Entry] = []  # two, so that damage to one leaves the other
-        self._rows: RowFiles
+        self._checkpoints: list[Entry] = []
+        self._rows: AppendedRows
+        self._copies: CsvCopies
+        self._frames: FrameWriter
         self._index: Index
 
     def start(self, problem: Problem) -> None:
@@ -85,62 +91,82 @@ class FolderRecord:
             layout.write_marker(self._folder, self._run)
             (self._folder / layout.CHECKPOINTS).mkdir(exist_ok=True)
             self._write_problem(problem)
-            self._open(np.empty((0, self.labels.row_width)), [])
+            frames = Frames(self._nodal_keys, self._nodes.count, self._cells.count)
+            self._open(np.empty((0, self.labels.row_width), "<f8"), frames, np.empty((0, 0), "<i8"), [])
 
         on_first_rank(self._ranks, clear)
         self._write_mesh()
 
-    def go_on(self, contents: Contents, problem: Problem, at_output: bool) -> None:
-        """Continue from the newest sound checkpoint, which becomes an output if `at_output`."""
-        self._step, self._run = contents.entries[-1].step, contents.files.run
+    def go_on(self, contents: Contents, problem: Problem) -> None:
+        """Continue from the newest sound checkpoint. A folder of format 1 keeps its files, and goes on in this one."""
+        self._step, self._run, self._checkpoints = contents.newest.step, contents.files.run, list(contents.entries)
+        offered, (self.labels, kept) = self.labels.row_width, self.labels.continuing(contents.labels)
+        self._kept = None if kept == list(range(offered)) else kept
+        self._nodal_keys = list(self.labels.nodal.values())
+        outputs = contents.saved_outputs()
+        self._output_step = outputs[-1].step if outputs else -1
 
         def tidy() -> None:
-            folder, newest = self._folder, contents.entries[-1]
+            folder = self._folder
             self._write_summary(contents.summary | {"status": "running"}, durable=True)
             for path in layout.own_files(folder):
                 if path.suffix == ".partial":
                     path.unlink()
             for entry in reversed(layout.entries(folder)):
-                if entry > newest:
+                if entry > contents.entries[-1]:
                     (folder / entry.name).replace(folder / f"{entry.name}.damaged")
-            if at_output and not newest.output:
-                contents.entries[-1] = Entry(newest.step, True)
-                (folder / newest.name).replace(folder / contents.entries[-1].name)
+            layout.write_marker(folder, self._run)
             self._write_problem(problem)
-            self._open(contents.rows, contents.saved)
+            self._open(contents.rows, contents.frames, contents.outputs, outputs)
 
-        if self._topology != "cells":  # release 0.1.0 wrote no such copy
-            self._write_mesh()
         on_first_rank(self._ranks, tidy)
-        self._newest = self._ranks.broadcast(contents.entries[-2:])
-        self._prunable = [entry for entry in contents.entries if not entry.output]
+        if self._topology != "cells":  # format 1 had no such dataset
+            self._write_mesh()
+        on_first_rank(self._ranks, lambda: self._index.publish(contents.newest))
 
     def add_rows(self, rows: np.ndarray) -> None:
-        """Append a copy of (steps, `labels.row_width`) rows."""
-        before, self._step = self._step, self._step + len(rows)
-        if self._ranks.rank == 0:
-            self._rows.add(rows.tobytes())
-        if (self._step + 1) // _ROWS_PER_WRITE > (before + 1) // _ROWS_PER_WRITE:
-            on_first_rank(self._ranks, lambda: self._rows.write(durable=False))
+        """Append a copy of (steps, columns) rows."""
+        self._step += len(rows)
+        rows = rows if self._kept is None else rows[:, self._kept]
+
+        def add() -> None:
+            self._rows.add(rows)
+            self._copies.add(rows)
+
+        self._on_disk(add)
 
     def rows(self) -> np.ndarray:
         """All rows so far. For rank 0 alone."""
-        return read_rows(self._folder, self.labels, self._step + 1, self._rows.write(durable=False))
+        self._rows.flush(durable=False)
+        shape = self._step + 1, self.labels.row_width
+        return read_rows(self._folder / layout.ROWS, "<f8", shape, self._rows.checksum)
 
-    def save(self, snapshot: Snapshot, summary: dict[str, Any], output: bool) -> None:
-        """Write a checkpoint. The rows reach the disk before it does, and older ones go only after it."""
-        entry = Entry(self._step, output)
-        if self._newest and self._newest[-1].step == entry.step:
-            entry = self._newest.pop()
-        elif not output:
-            self._prunable.append(entry)
-        self._newest = [*self._newest[-1:], entry]
+    def add_output(self, snapshot: Snapshot) -> None:
+        """Keep the fields of the newest row for good. Only what a user sees is read from the snapshot."""
+        if self._output_step == self._step:
+            return
+        self._output_step, nodal = self._step, snapshot.nodal()
+        fields = {key: self._nodes.collect(nodal[key], self._ranks) for key in self._nodal_keys}
+        blocks = {**fields, "flux": self._flux(snapshot).blocks}
+
+        def add() -> None:
+            self._index.add(Saved(self._step, snapshot.time, self._frames.count))
+            self._frames.add(self._step, blocks)
+
+        self._on_disk(add, blocks.values())
+
+    def save(self, snapshot: Snapshot, summary: dict[str, Any]) -> None:
+        """Write a checkpoint. The rows and outputs reach the disk before it does, and older ones go only after it."""
+        if not self._checkpoints or self._checkpoints[-1].step != self._step:
+            self._checkpoints.append(Entry(self._step))
+        entry = self._checkpoints[-1]
         header = {
             "numbart": __version__,
             "step": entry.step,
             "time": float(snapshot.time),
-            "rows_crc32": on_first_rank(self._ranks, lambda: self._rows.write(durable=True)),
-            "labels": asdict(self.labels),
+            "cells": self._cells.count,
+            **on_first_rank(self._ranks, self._sync),
+            "labels": self.labels.to_json(),
             "summary": {key: value for key, value in summary.items() if key not in ("status", "message")},
             "scalars": snapshot.scalars,
         }
@@ -149,19 +175,21 @@ class FolderRecord:
             name: Dataset((self._nodes.count,), "<f8", self._nodes.collect(values, self._ranks))
             for name, values in nodal.items()
         }
-        assert snapshot.flux is not None
-        self._write(entry.name, header, datasets | {"flux": self._vectors(self._cells, snapshot.flux)})
-        stale = [old for old in self._prunable if old not in self._newest]
-        self._prunable = [old for old in self._prunable if old in self._newest]
+        if entry.output or self._output_step != entry.step:  # else a frame has it, and in 3D it is most of the data
+            datasets["flux"] = self._flux(snapshot)
+        self._write(entry.name, header, datasets)
+        # Two are kept, so that damage to one leaves the other.
+        older, self._checkpoints = self._checkpoints[:-2], self._checkpoints[-2:]
 
         def publish() -> None:
-            self._index.add(entry, snapshot.time)
+            self._index.publish(Saved(entry.step, snapshot.time, entry))
             if summary["status"] == "finished":  # no resume will write the copies again
                 for name in (layout.BUDGET, layout.PROBES, layout.XDMF):
                     layout.sync(self._folder / name)
             self._write_summary(summary, durable=summary["status"] != "running")
-            for old in stale:
-                (self._folder / old.name).unlink(missing_ok=True)
+            for old in older:
+                if not old.output:
+                    (self._folder / old.name).unlink(missing_ok=True)
 
         on_first_rank(self._ranks, publish)
 
@@ -175,17 +203,31 @@ class FolderRecord:
     def stored(self, summary: dict[str, Any]) -> StoredRun:
         return on_first_rank(self._ranks, lambda: read_folder(self._folder, locked=True).stored())
 
-    def _open(self, rows: np.ndarray, saved: list[tuple[Entry, float]]) -> None:
-        self._rows = RowFiles(self._folder, self.labels, rows)
-        self._index = Index(self._folder, self.labels, self._nodes.count, self._cells.count, self._topology, saved)
+    def _open(self, rows: np.ndarray, frames: Frames, outputs: np.ndarray, saved: list[Saved]) -> None:
+        self._rows = AppendedRows(self._folder / layout.ROWS, rows)
+        self._copies = CsvCopies(self._folder, self.labels, rows)
+        self._frames = FrameWriter(self._folder, frames, outputs)
+        self._index = Index(self._folder, self.labels, frames, self._topology, saved)
+
+    def _sync(self) -> dict[str, int]:
+        """Push the rows and outputs to the disk, and return what vouches for them."""
+        self._rows.flush(durable=True)
+        self._copies.flush()
+        return {"rows_crc32": self._rows.checksum, "outputs": self._frames.count, "outputs_crc32": self._frames.sync()}
+
+    def _flux(self, snapshot: Snapshot) -> Dataset:
+        assert snapshot.flux is not None
+        return self._vectors(self._cells, snapshot.flux)
 
     def _vectors(self, numbering: Numbering, values: np.ndarray) -> Dataset:
         return Dataset((numbering.count, 3), "<f8", map(in_space, numbering.collect(values, self._ranks)))
 
     def _write(self, name: str, header: dict[str, Any], datasets: Mapping[str, Dataset]) -> None:
-        def write() -> None:
-            write_sealed(self._folder / name, self._run, header, datasets)
+        streams = [dataset.blocks for dataset in datasets.values()]
+        self._on_disk(lambda: write_sealed(self._folder / name, self._run, header, datasets), streams)
 
+    def _on_disk(self, write: Callable[[], None], streams: Iterable[Iterable[np.ndarray]] = ()) -> None:
+        """Let rank 0 `write`, which draws in order on `streams` of blocks from all ranks. All get its failure."""
         if self._ranks.size == 1:
             return write()
         failure: OSError | None = None
@@ -194,8 +236,8 @@ class FolderRecord:
                 write()
             except OSError as error:
                 failure = error
-        for dataset in datasets.values():  # the other ranks send their blocks here; after a failure, rank 0 drops them
-            deque(dataset.blocks, maxlen=0)
+        for blocks in streams:  # the other ranks send theirs here; after a failure, rank 0 drops them
+            deque(blocks, maxlen=0)
         with self._ranks.together():
             if failure:
                 raise failure
@@ -217,6 +259,7 @@ class FolderRecord:
 
         packed, arrays = pack(problem)
         datasets = {f"arrays/{index}": Dataset.of(np.asarray(values)) for index, values in enumerate(arrays.values())}
+        datasets["jumps"] = Dataset.of(jump_times(problem))
         write_sealed(self._folder / layout.PROBLEM, self._run, {"problem": packed, "arrays": list(arrays)}, datasets)
 
     def _write_summary(self, summary: dict[str, Any], durable: bool) -> None:

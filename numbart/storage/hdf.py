@@ -67,10 +67,14 @@ def verify(file: BinaryIO | io.RawIOBase, run: str, path: Path) -> None:
     expected = _seal(file, run)
     file.seek(0)
     found = file.read(_SEAL)
-    if found != expected:
+    if found not in (expected, expected.replace(b"format %d" % FORMAT, b"format 1", 1)):
         if found.split(b"\n")[2:] == expected.split(b"\n")[2:]:
-            raise DamagedError(f"{path} belongs to another run. If the folder was replaced, load it again.")
+            raise of_another_run(path)
         raise DamagedError(f"{path} is damaged: its checksum does not match.")
+
+
+def of_another_run(path: Path) -> DamagedError:
+    return DamagedError(f"{path} belongs to another run. If the folder was replaced, load it again.")
 
 
 def read_header(content: h5py.File) -> dict[str, Any]:

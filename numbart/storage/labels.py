@@ -2,9 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from numbart.storage.calendar import Calendar
+from numbart.storage.snapshot import solute_key, store_key
+from numbart.text.zones import Epoch
 
 if TYPE_CHECKING:
     from numbart.problem.problem import Problem
@@ -22,22 +29,70 @@ class Labels:
     solutes: list[str]
     budget_columns: list[str]
     probe_columns: list[str]
+    stores: list[str] = field(default_factory=list)
+    gravity: float = 1.0
+    concentration_unit: str = ""
+    calendar: Calendar | None = None
 
     @classmethod
-    def of(cls, problem: Problem, budget_columns: Sequence[str], probe_columns: Sequence[str]) -> Labels:
-        units = problem.units
+    def of(
+        cls, problem: Problem, budget_columns: Sequence[str], probe_columns: Sequence[str], stores: Iterable[str] = ()
+    ) -> Labels:
+        """`stores` are the names in `Snapshot.stores`."""
+        length, time, concentration = (
+            getattr(problem.units, key, "") or "" for key in ("length", "time", "concentration")
+        )
         return cls(
             title=problem.title or "",
-            length_unit=(units.length or "") if units else "",
-            time_unit=(units.time or "") if units else "",
+            length_unit=length,
+            time_unit=time,
             dimension=problem.mesh.dimension,
             axisymmetric=bool(problem.mesh.axisymmetric),
             solutes=[solute.name for solute in problem.solutes],
             budget_columns=list(budget_columns),
             probe_columns=list(probe_columns),
+            stores=list(stores),
+            gravity=problem.flow.gravity,
+            concentration_unit=concentration,
+            calendar=Calendar.of(problem),
         )
+
+    @classmethod
+    def from_json(cls, keys: dict[str, Any]) -> Labels:
+        if dating := keys.get("calendar"):
+            zone = None if dating["zone"] is None else timedelta(seconds=dating["zone"])
+            keys = keys | {"calendar": Calendar(Epoch(np.datetime64(dating["epoch"], "us"), zone), dating["seconds"])}
+        return cls(**keys)
+
+    def to_json(self) -> dict[str, Any]:
+        if self.calendar is None:
+            return dict(vars(self))
+        (date, zone), seconds = self.calendar
+        dating = {"epoch": str(date), "zone": None if zone is None else zone.total_seconds(), "seconds": seconds}
+        return vars(self) | {"calendar": dating}
+
+    def continuing(self, begun: Labels) -> tuple[Labels, list[int]]:
+        """The labels of a resumed run, and which of a row's entries it records.
+
+        It keeps the columns and fields with which it began: a total that a later release adds would lack its past.
+        """
+        kept = [self.budget_columns.index(name) for name in begun.budget_columns]
+        kept += [len(self.budget_columns) - 1 + self.probe_columns.index(name) for name in begun.probe_columns[1:]]
+        names: dict[str, Any] = {key: getattr(begun, key) for key in ("budget_columns", "probe_columns", "stores")}
+        return replace(self, **names), kept
 
     @property
     def row_width(self) -> int:
         """A step's row is the budget's columns, then the probes' without their time."""
         return len(self.budget_columns) + len(self.probe_columns) - 1
+
+    @property
+    def nodal(self) -> dict[str, str]:
+        """The key under which each nodal field is saved, by the name that a user knows."""
+        keys = {name: solute_key(name) for name in self.solutes} | {name: store_key(name) for name in self.stores}
+        return {"head": "head", "theta": "theta", **keys}
+
+    @property
+    def date_column(self) -> str:
+        """What a table calls its dates. No solute can be called "time:date"."""
+        return "time:date" if "date" in self.solutes else "date"

@@ -13,7 +13,7 @@ from typing import Any, BinaryIO, NamedTuple
 from numbart.errors import InputError
 from numbart.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 
 MARKER = "numbart.json"
 LOCK = "numbart.lock"
@@ -21,24 +21,43 @@ SUMMARY = "summary.json"
 PROBLEM = "problem.h5"
 MESH = "mesh.h5"
 ROWS = "rows.bin"
+OUTPUTS = "outputs.bin"
 BUDGET = "budget.csv"
 PROBES = "probes.csv"
 XDMF = "results.xdmf"
 CHECKPOINTS = "checkpoints"
 
-_FILES = (SUMMARY, XDMF, BUDGET, PROBES, ROWS, MESH, PROBLEM)
+_FILES = (SUMMARY, XDMF, BUDGET, PROBES, ROWS, OUTPUTS, MESH, PROBLEM)
+_FIELDS = re.compile(r"fields-(0|[1-9][0-9]*)\.bin")
 _CHECKPOINT = re.compile(r"([0-9]{9,})-(output|restart)\.h5(\.partial|\.damaged)?")
 
 
 class Entry(NamedTuple):
-    """A checkpoint: the state after `step` accepted steps. An output is kept for good, any other is pruned."""
+    """A checkpoint: the state after `step` accepted steps. Format 1 kept each output as one, for good."""
 
     step: int
-    output: bool
+    output: bool = False
 
     @property
     def name(self) -> str:
         return f"{CHECKPOINTS}/{self.step:09d}-{'output' if self.output else 'restart'}.h5"
+
+
+class Saved(NamedTuple):
+    """A time whose fields the folder holds: in a checkpoint, or in the frame of that number."""
+
+    step: int
+    time: float
+    place: Entry | int
+
+
+def fields_file(number: int) -> str:
+    return f"fields-{number}.bin"
+
+
+def fields_files(folder: Path) -> list[int]:
+    """The numbers of those that exist."""
+    return sorted(int(match[1]) for match in _matching(folder, _FIELDS))
 
 
 def entries(folder: Path) -> list[Entry]:
@@ -50,15 +69,20 @@ def own_files(folder: Path) -> list[Path]:
     """The files in `folder` that bear one of our names, apart from the marker and the lock."""
     names = [name + suffix for name in _FILES for suffix in ("", ".partial")]
     names += sorted((f"{CHECKPOINTS}/{match[0]}" for match in _checkpoint_names(folder)), reverse=True)
+    names += map(fields_file, fields_files(folder))
     return [folder / name for name in names if os.path.lexists(folder / name)]
 
 
 def _checkpoint_names(folder: Path) -> list[re.Match[str]]:
+    return _matching(folder / CHECKPOINTS, _CHECKPOINT)
+
+
+def _matching(folder: Path, pattern: re.Pattern[str]) -> list[re.Match[str]]:
     try:
-        names = os.listdir(folder / CHECKPOINTS)
+        names = os.listdir(folder)
     except (FileNotFoundError, NotADirectoryError):
         return []
-    return [match for match in map(_CHECKPOINT.fullmatch, names) if match]
+    return [match for match in map(pattern.fullmatch, names) if match]
 
 
 def write_marker(folder: Path, run: str) -> None:

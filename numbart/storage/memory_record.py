@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from numbart.storage.jumps import jump_times
 from numbart.storage.labels import Labels
 from numbart.storage.snapshot import Snapshot
 from numbart.storage.stored_run import StoredRun
@@ -13,6 +14,7 @@ from numbart.storage.stored_run import StoredRun
 if TYPE_CHECKING:
     from numbart.mesh.mesh import Mesh
     from numbart.mesh.part import Part
+    from numbart.problem.problem import Problem
 
 
 def in_mesh_order(values: np.ndarray, ids: np.ndarray) -> np.ndarray:
@@ -25,8 +27,8 @@ def in_mesh_order(values: np.ndarray, ids: np.ndarray) -> np.ndarray:
 class MemoryRecord:
     """The rows and saved fields of a run that has no output folder."""
 
-    def __init__(self, part: Part, labels: Labels) -> None:
-        self._part, self.labels = part, labels
+    def __init__(self, part: Part, labels: Labels, problem: Problem) -> None:
+        self._part, self.labels, self._problem = part, labels, problem
         self._rows = bytearray()
         self._saved: dict[float, dict[str, np.ndarray]] = {}
 
@@ -38,9 +40,13 @@ class MemoryRecord:
         """All rows so far. None may be added while they are held."""
         return np.frombuffer(self._rows).reshape(-1, self.labels.row_width)
 
-    def save(self, snapshot: Snapshot, summary: dict[str, Any], output: bool) -> None:
+    def add_output(self, snapshot: Snapshot) -> None:
         fields = {**snapshot.nodal(), "flux": snapshot.flux}
         self._saved[snapshot.time] = {name: np.array(values) for name, values in fields.items()}
+
+    def save(self, snapshot: Snapshot, summary: dict[str, Any]) -> None:
+        """Keep the state at which the run starts or ends. There is nothing to resume from."""
+        self.add_output(snapshot)
 
     def stored(self, summary: dict[str, Any]) -> StoredRun:
         """The whole result, on every rank."""
@@ -50,14 +56,26 @@ class MemoryRecord:
             return values if part.ranks.size == 1 else np.concatenate(part.ranks.everyone(values))
 
         saved = [{name: joined(values) for name, values in fields.items()} for fields in self._saved.values()]
-        source = _Arrays(part.mesh, joined(part.node_ids[: part.owned]), joined(part.cell_ids[part.owned_cells]), saved)
+        source = _Arrays(
+            part.mesh,
+            joined(part.node_ids[: part.owned]),
+            joined(part.cell_ids[part.owned_cells]),
+            saved,
+            jump_times(self._problem),
+        )
         return StoredRun(source, self.labels, list(self._saved), self.rows(), summary)
 
 
 class _Arrays:
     def __init__(
-        self, mesh: Mesh, node_ids: np.ndarray, cell_ids: np.ndarray, saved: list[dict[str, np.ndarray]]
+        self,
+        mesh: Mesh,
+        node_ids: np.ndarray,
+        cell_ids: np.ndarray,
+        saved: list[dict[str, np.ndarray]],
+        jumps: np.ndarray,
     ) -> None:
+        self._jumps = jumps
         self._mesh, self._node_ids, self._cell_ids, self._saved = mesh, node_ids, cell_ids, saved
 
     def points(self) -> np.ndarray:
@@ -65,6 +83,9 @@ class _Arrays:
 
     def cells(self) -> np.ndarray:
         return np.array(self._mesh.cells)
+
+    def jumps(self) -> np.ndarray:
+        return self._jumps
 
     def field(self, name: str, index: int) -> np.ndarray:
         return in_mesh_order(self._saved[index][name], self._cell_ids if name == "flux" else self._node_ids)

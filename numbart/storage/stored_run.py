@@ -17,6 +17,9 @@ class Source(Protocol):
 
     def cells(self) -> np.ndarray: ...
 
+    def jumps(self) -> np.ndarray:
+        """The times at which the problem's series jump."""
+
     def field(self, name: str, index: int) -> np.ndarray:
         """A new array of one field at one saved time."""
 

@@ -3,6 +3,8 @@ import json
 import os
 import shutil
 import zlib
+from dataclasses import replace
+from pathlib import Path
 
 import h5py
 import meshio
@@ -11,7 +13,10 @@ import pytest
 from pytest import approx
 
 import numbart
-from numbart.storage import blocks, lock, sealed_files
+from numbart.readers.case import read_case
+from numbart.running import driver
+from numbart.storage import blocks, frames, lock, sealed_files
+from numbart.storage.labels import Labels
 
 
 def checkpoints(out):
@@ -31,15 +36,23 @@ def flip(path, place):
 def test_the_folder_is_as_specified(wetting, out):
     result = numbart.run(wetting(2), out)
     marker = json.loads((out / "numbart.json").read_text())
-    assert (marker["format"], marker["numbart"]) == (1, numbart.__version__)
-    path = out / "checkpoints/000000008-output.h5"
+    assert (marker["format"], marker["numbart"]) == (2, numbart.__version__)
+    path = out / "checkpoints/000000008-restart.h5"
     body = path.read_bytes()[512:]
-    seal = f"numbart format 1\nrun {marker['run']}\nbytes {len(body)}\ncrc32 {zlib.crc32(body):08x}\n"
+    seal = f"numbart format 2\nrun {marker['run']}\nbytes {len(body)}\ncrc32 {zlib.crc32(body):08x}\n"
     assert path.read_bytes()[:512].rstrip(b"\0").decode() == seal
     with h5py.File(path) as file:
         header = json.loads(file["header"][()])
         np.testing.assert_array_equal(file["concentration/salt"], result.concentration["salt"][-1])
-        np.testing.assert_array_equal(file["flux"][:, [0, 2]], result.flux[-1])
+    nodal = [(name, "<f8", len(result.points)) for name in ("head", "theta", "salt")]
+    stored = np.fromfile(out / "fields-0.bin", [*nodal, ("flux", "<f8", (header["cells"], 3))])
+    np.testing.assert_array_equal(stored["salt"], result.concentration["salt"])
+    np.testing.assert_array_equal(stored["flux"][:, :, [0, 2]], result.flux)
+    listed = [
+        [4 * k, *(zlib.crc32(frame[name].tobytes()) for name in stored.dtype.names)] for k, frame in enumerate(stored)
+    ]
+    assert np.fromfile(out / "outputs.bin", "<i8").reshape(header["outputs"], -1).tolist() == listed
+    assert header["outputs_crc32"] == zlib.crc32((out / "outputs.bin").read_bytes())
     assert (header["step"], header["time"]) == (8, 1)
     assert header["rows_crc32"] == zlib.crc32((out / "rows.bin").read_bytes())
     columns = header["labels"]["budget_columns"] + header["labels"]["probe_columns"][1:]
@@ -66,9 +79,9 @@ def test_fields_longer_than_a_block_are_saved_and_restored(wetting, out, assert_
     assert_same(numbart.resume(out, settings={"time.end": 1}), numbart.run(wetting(3)))
 
 
-def test_only_outputs_and_the_two_newest_checkpoints_are_kept(wetting, out):
+def test_only_the_two_newest_checkpoints_are_kept(wetting, out):
     result = numbart.run(wetting(output={"times": [0.25], "checkpoint_seconds": 0}), out)
-    kept = ["000000000-output.h5", "000000002-output.h5", "000000007-restart.h5", "000000008-restart.h5"]
+    kept = ["000000007-restart.h5", "000000008-restart.h5"]
     assert checkpoints(out) == kept and result.times.tolist() == [0, 0.25, 1]
 
 
@@ -157,23 +170,25 @@ def test_a_new_case_starts_where_an_earlier_one_ended(wetting, out):
 @pytest.mark.parametrize(
     "harm",
     [lambda path: flip(path, -9), lambda path: flip(path, 520), lambda path: os.truncate(path, 3000),
-     lambda path: os.truncate(path, 0), lambda path: flip(path.parent.parent / "rows.bin", -3)],
-    ids=["values", "structure", "cut short", "empty", "rows"],
+     lambda path: os.truncate(path, 0), lambda path: flip(path.parent.parent / "rows.bin", -3),
+     lambda path: flip(path.parent.parent / "outputs.bin", -3),
+     lambda path: flip(path.parent.parent / "fields-0.bin", -3)],
+    ids=["values", "structure", "cut short", "empty", "rows", "outputs", "fields"],
 )  # fmt: skip
 def test_damage_to_the_newest_checkpoint_is_reported_and_the_one_before_used(wetting, out, assert_same, harm):
     numbart.run(wetting(), out, settings={"output.checkpoint_seconds": 0})
-    harm(out / "checkpoints/000000008-output.h5")
+    harm(out / "checkpoints/000000008-restart.h5")
     with pytest.warns(UserWarning, match=r"damaged.*t = 0.875"):
         result = numbart.load(out)
     assert result.times.tolist() == [0, 0.5, 0.875] and result.summary["status"] == "killed"
     with pytest.warns(UserWarning, match="damaged"):
         assert_same(numbart.resume(out), numbart.run(wetting()))
-    assert "000000008-output.h5.damaged" in checkpoints(out)
+    assert "000000008-restart.h5.damaged" in checkpoints(out)
 
 
 def test_an_older_field_is_read_only_when_asked_and_never_when_damaged(wetting, out):
     numbart.run(wetting(), out)
-    flip(out / "checkpoints/000000004-output.h5", -9)
+    flip(out / "fields-0.bin", (out / "fields-0.bin").stat().st_size // 3 + 9)
     result = numbart.load(out)
     assert result.head[0] == approx(-50)
     with pytest.raises(numbart.InputError, match="damaged"):
@@ -191,10 +206,10 @@ def test_the_copies_may_be_edited_or_deleted(wetting, out, assert_same):
 
 def test_a_newer_format_is_refused_and_left_alone(wetting, out):
     numbart.run(wetting(), out)
-    (out / "numbart.json").write_text('{"format": 2, "numbart": "9.0"}')
+    (out / "numbart.json").write_text('{"format": 3, "numbart": "9.0"}')
     before = everything(out)
     for attempt in (numbart.load, numbart.resume, lambda folder: numbart.run(wetting(), folder, force=True)):
-        with pytest.raises(numbart.InputError, match=r"format 2, from numbart 9\.0.*Upgrade"):
+        with pytest.raises(numbart.InputError, match=r"format 3, from numbart 9\.0.*Upgrade"):
             attempt(out)
     assert everything(out) == before
 
@@ -267,3 +282,62 @@ def test_no_name_becomes_a_spreadsheet_formula(wetting, out, separator):
     for file in ("budget.csv", "probes.csv"):
         heading = next(csv.reader((out / file).read_text().splitlines(), delimiter=separator))
         assert "'=1+1" in "".join(heading) and not [cell for cell in heading if cell.strip()[0] in "=+-@"]
+
+
+def test_many_outputs_make_no_more_files_and_few_more_syncs(wetting, out, assert_same, monkeypatch):
+    syncs, real = [], os.fsync
+    monkeypatch.setattr(os, "fsync", lambda descriptor: syncs.append(real(descriptor)))
+    case = wetting(time={"end": 1, "step": 1 / 400}, output={"every": 1 / 400})
+    result = numbart.run(case, out)
+    assert len(result.times) == 401 and len(everything(out)) == 13 and len(syncs) < 200
+    assert_same(result, numbart.run(case), tolerance=0)
+
+
+def test_an_output_reaches_the_disk_soon_even_if_no_other_follows(wetting, out, monkeypatch):
+    now, seen = [0.0], {}
+    monkeypatch.setattr(driver, "perf_counter", lambda: now[0])
+
+    def flux(points, t):
+        if t > 0 and (out / "summary.json").exists():
+            now[0], seen[t] = 2.4 * t, numbart.load(out).times.tolist()
+        return np.ones(len(points))
+
+    numbart.run(wetting(boundary=[{"on": "top", "flux": flux}], output={"times": [0.125]}), out)
+    assert seen[0.375] == [0] and seen[0.875] == [0, 0.125, 0.5]
+
+
+def test_frames_go_on_in_a_new_file_when_one_is_full(wetting, out, assert_same, monkeypatch):
+    monkeypatch.setattr(frames, "LARGEST_FILE", 1100)  # two frames
+    case = wetting(output={"every": 0.125})
+    numbart.run(case, out, settings={"time.end": 0.375})
+    numbart.resume(out, settings={"time.end": 0.75})
+    flip(out / "checkpoints/000000006-restart.h5", -9)
+    with pytest.warns(UserWarning, match="t = 0.375"):
+        assert_same(numbart.resume(out, settings={"time.end": 1}), numbart.run(case))
+    assert len(list(out.glob("fields-*.bin"))) == 5
+    numbart.run(wetting(output={}), out, force=True)
+    assert len(list(out.glob("fields-*.bin"))) == 1
+
+
+def test_a_folder_of_format_1_keeps_its_files_and_columns_and_goes_on_in_format_2(out):
+    shutil.copytree(Path(__file__).parents[1] / "release/v0_1/stopped", out)
+    before, old = numbart.load(out), {path: path.read_bytes() for path in out.glob("checkpoints/*-output.h5")}
+    theta = np.array(before.theta)
+    after = numbart.resume(out)
+    assert json.loads((out / "numbart.json").read_text())["format"] == 2
+    assert all(path.read_bytes() == data for path, data in old.items()) and list(after.budget) == list(before.budget)
+    np.testing.assert_array_equal(after.theta[:2], theta[:2])
+
+
+def test_a_resumed_run_records_the_columns_with_which_it_began():
+    begun = Labels("", "", "", 1, False, [], ["time", "water", "water_error"], ["time", "head:a"])
+    now = replace(begun, budget_columns=["time", "water", "rain:top", "water_error"], stores=["sorbed"])
+    assert now.continuing(begun) == (begun, [0, 1, 3, 4])
+
+
+def test_solve_takes_settings_and_leaves_the_problem_alone(wetting, assert_same):
+    problem, settings = read_case(wetting()), {"soil.0.ks": 2, "time.end": 0.5}
+    assert_same(numbart.solve(problem, settings=settings), numbart.run(wetting(), settings=settings), tolerance=0)
+    assert problem.time.end == 1
+    with pytest.raises(numbart.InputError, match="ks"):
+        numbart.solve(problem, settings={"soil.0.kz": 2})

@@ -1,4 +1,6 @@
 import resource
+import shutil
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -8,8 +10,9 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
 from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
 import numbart
+from numbart.storage.frames import Frames
 from numbart.storage.labels import Labels
-from numbart.storage.layout import Entry
+from numbart.storage.layout import Entry, Saved
 from numbart.storage.xdmf import Index
 
 
@@ -38,18 +41,34 @@ def test_vtk_reads_every_field_at_every_time_upright(wetting, out, dimension, ax
         np.testing.assert_array_equal(vtk_to_numpy(grid.GetCellData().GetArray("flux"))[:, axes], result.flux[k])
 
 
-def test_the_index_stays_well_formed_when_the_disk_fills(tmp_path):
-    index = Index(
-        tmp_path, Labels("", "", "", 1, False, [], ["time"], ["time"]), 3, 2, "cells", [(Entry(0, True), 0.0)]
-    )
+@pytest.mark.parametrize("count", [1, 50], ids=["in place", "through a copy"])
+def test_the_index_stays_well_formed_when_the_disk_fills(tmp_path, count):
+    labels, first = Labels("", "", "", 1, False, [], ["time"], ["time"]), Saved(0, 0.0, 0)
+    index = Index(tmp_path, labels, Frames(["head", "theta"], 3, 2), "cells", [first])
+    index.publish(first)
+    for step in range(1, count + 1):
+        index.add(Saved(step, step, step))
     usual = resource.getrlimit(resource.RLIMIT_FSIZE)
     with pytest.raises(OSError, match=r"results\.xdmf"):
         try:
             resource.setrlimit(resource.RLIMIT_FSIZE, ((tmp_path / "results.xdmf").stat().st_size + 50, usual[1]))
-            index.add(Entry(5, True), 1.0)
+            index.publish(Saved(count, count, Entry(count)))
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, usual)
     assert [time.get("Value") for time in ElementTree.parse(tmp_path / "results.xdmf").iter("Time")] == ["0.0"]
+
+
+def test_vtk_reads_a_run_that_began_in_format_1_and_gained_many_outputs(out):
+    shutil.copytree(Path(__file__).parents[1] / "release/v0_1/stopped", out)
+    result = numbart.resume(out, settings={"time.end": 0.5, "output.every": 0.005})
+    reader = vtkXdmfReader()
+    reader.SetFileName(str(out / "results.xdmf"))
+    assert len(result.times) > 20
+    for time, theta in zip(result.times, result.theta):
+        reader.UpdateTimeStep(time)
+        np.testing.assert_array_equal(
+            vtk_to_numpy(reader.GetOutputDataObject(0).GetPointData().GetArray("theta")), theta
+        )
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])

@@ -21,6 +21,16 @@ def trapped(*arguments, **options):
     return real(*arguments, **options)
 os.{function} = trapped
 """
+AT_SECOND_OUTPUT = """
+import os
+from numbart.storage.folder_record import FolderRecord
+add = FolderRecord.add_output
+def trapped(self, snapshot):
+    add(self, snapshot)
+    if snapshot.time == 0.5:
+        os.kill(os.getpid(), {number})
+FolderRecord.add_output = trapped
+"""
 TEAR = "os.ftruncate(arguments[0], os.fstat(arguments[0]).st_size - 13)"
 
 
@@ -48,7 +58,7 @@ def test_kills_at_each_stage_of_a_write_lose_and_double_nothing(storm, whole_sto
     result = numbart.resume(out)
     assert_same(result, whole_storm)
     assert result.summary["steps"] == whole_storm.summary["steps"] == lines_in(out / "budget.csv") - 2
-    assert not list(out.rglob("*.partial")) and len(os.listdir(out / "checkpoints")) == len(result.times) + 1
+    assert not list(out.rglob("*.partial")) and len(os.listdir(out / "checkpoints")) == 2
 
 
 def test_a_run_killed_before_its_first_checkpoint_can_be_run_again(storm, out, command):
@@ -61,7 +71,7 @@ def test_a_run_killed_before_its_first_checkpoint_can_be_run_again(storm, out, c
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_saves_the_last_step_and_stops(storm, whole_storm, out, command, assert_same, number):
     rarely = ["--set", "output.checkpoint_seconds=1000"]
-    done = command("run", storm, "--output", out, *rarely, trap=at_call("fsync", 11, number))
+    done = command("run", storm, "--output", out, *rarely, trap=AT_SECOND_OUTPUT.format(number=number))
     assert done.returncode == 128 + number and "Traceback" not in done.stderr and "numbart resume" in done.stderr
     result = numbart.load(out)
     assert result.summary["status"] == "interrupted" and result.times[-1] == 0.5
@@ -92,7 +102,7 @@ def test_ctrl_c_in_python_abandons_the_step_saves_and_raises(wetting, out, asser
 def test_a_failed_write_exits_1_and_harms_nothing(storm, whole_storm, out, command, assert_same):
     command("run", storm, "--output", out, trap=at_call("fsync", 30, signal.SIGTERM))
     first = numbart.load(out)
-    size = (out / "checkpoints/000000000-output.h5").stat().st_size
+    size = next(out.glob("checkpoints/*.h5")).stat().st_size
     limit = f"resource.setrlimit(resource.RLIMIT_FSIZE, ({size // 2}, {size // 2}))"
     for count in (6, 8):  # the disk fills up before the rows are written, and before the checkpoint is
         trap = "import resource\n" + at_call("fsync", count, number=0, harm=limit)
@@ -103,3 +113,14 @@ def test_a_failed_write_exits_1_and_harms_nothing(storm, whole_storm, out, comma
         np.testing.assert_array_equal(result.budget["water"][: len(first.budget["water"])], first.budget["water"])
         ElementTree.parse(out / "results.xdmf")
     assert_same(numbart.resume(out), whole_storm)
+
+
+def test_outputs_that_no_checkpoint_vouches_for_are_dropped_and_made_again(storm, out, command, assert_same):
+    unbuffered = "from numbart.storage import appended\nappended._BUFFER = 0\n"
+    trap = unbuffered + AT_SECOND_OUTPUT.format(number=signal.SIGKILL)
+    settings = {"output.checkpoint_seconds": 1000, "output.every": 0.125, "time.end": 0.75}
+    words = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+    assert command("run", storm, "--output", out, *words, trap=trap).returncode == -signal.SIGKILL
+    listed = [float(time.get("Value")) for time in ElementTree.parse(out / "results.xdmf").iter("Time")]
+    assert listed == numbart.load(out).times.tolist() and listed[-1] < 0.5
+    assert_same(numbart.resume(out), numbart.run(storm, settings=settings))
