@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from numbart.problem.tables import Units
 from numbart.problem.walk import each_value
 from numbart.values.series import Series
 
@@ -46,11 +47,28 @@ def warn_about_units(tables: Mapping[str, Any]) -> None:
 def _warn_about_rows(tables: Mapping[str, Any]) -> None:
     series = {key: value for key, value in each_value(SimpleNamespace(**tables)) if isinstance(value, Series)}
     doubts = [doubt for value in series.values() for doubt in value._origin.doubts]
+    doubts += filter(None, (_beyond_any_storm(value, key, tables["units"]) for key, value in series.items()))
     zoned = {dates.offsets is not None: key for key, value in series.items() if (dates := value._origin.dates)}
     if len(zoned) > 1 and (epoch := series[zoned[False]]._origin.epoch):
         doubts.append(f"{zoned[False]} has no time zone, unlike {zoned[True]}; it is read on the clock of {epoch}")
     for doubt in dict.fromkeys(doubts):
         warnings.warn(doubt, UserWarning, stacklevel=4)
+
+
+def _beyond_any_storm(series: Series, key: str, units: Units | None) -> str | None:
+    """The world's record rains lie near 422 mm × (duration in hours)^0.475."""
+    origin = series._origin
+    if not (key.endswith(".rain") and origin.epoch and origin.name and units and units.cm and units.day):
+        return None
+    spans = np.diff(np.asarray(series.times), append=origin.until)
+    with np.errstate(over="ignore"):
+        depths = 10 * np.asarray(series.values) * spans / units.cm
+    if not (beyond := depths > 1.5 * 422 * (24 * spans / units.day) ** 0.475).any():
+        return None
+    row = int(beyond.argmax())
+    return (
+        f"{origin.place(row)}: {depths[row]:.4g} mm of rain is more than was ever measured; check the row and the scale"
+    )
 
 
 def _entries(tables: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

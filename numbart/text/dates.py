@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date, datetime, timedelta
 from functools import partial
 
@@ -11,12 +11,12 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.mistakes import shown
+from numbart.text.aligned import DAY, days_since_1970, read_aligned, whole_numbers
 from numbart.text.columns import Columns
 from numbart.text.decimals import is_numeral
 from numbart.text.header import folded
 from numbart.text.zones import Dates
 
-DAY = 86_400_000_000  # microseconds
 _EPOCH = date(1970, 1, 1).toordinal()
 _MONTH_NAMES = (
     "january januar januari janvier enero",
@@ -32,11 +32,16 @@ _MONTH_NAMES = (
     "november novembre noviembre",
     "december dezember décembre diciembre",
 )
+_ZONE = r" ?(z|utc|gmt)? ?(?:([+-])([0-9]{2}|[0-9](?![0-9])):?([0-9]{2})?)?"
 _CLOCK = re.compile(
-    r"(?:^|(?<=[ t_]))([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:[.,][0-9]+)?))?"
-    r" ?(?:([ap])\.?m\.?)? ?(?:(z|utc|gmt)?(?:([+-])([0-9]{2}):?([0-9]{2})?)?)$"
+    r"(?:^|(?<=[ t_]))([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:[.,][0-9]+)?))? ?(?:([ap])\.?m\.?)?" + _ZONE + "$"
 )
-_COMPACT = re.compile(r"((?:1[6-9]|2[0-2])[0-9]{6})(?:[ t_]?([0-9]{2})([0-9]{2})?([0-9]{2})?z?)?")
+_COMPACT = re.compile(r"(?:1[6-9]|2[0-2])[0-9]{6}")
+# ISO 8601's times without colons, and its dates with only a zone.
+_BASIC = re.compile(
+    rf"({_COMPACT.pattern}|[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}(?![0-9]))"
+    r"(?:[ t_]?([0-9]{2})(?:([0-9]{2})([0-9]{2}(?:[.,][0-9]+)?)?)?|(?!-[0-9]{2,4}$))()" + _ZONE
+)
 _YEAR_DAY = re.compile(r"((?:1[6-9]|2[0-2])[0-9]{2})[-/ _]?([0-9]{3})")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _MONTH_TITLE = re.compile(r"mm?|mo|mon|mnth|month|monat|mes|mês|mese|mois|maand")
@@ -49,18 +54,19 @@ def read_dates(columns: Columns, count: int, date_format: str | None) -> Dates |
     if date_format is not None:
         local, offsets = _by_format(columns, count, date_format)
     elif count > 1 and re.fullmatch(r"[0-9]{1,4}(\.0*)?", columns.cells[0][0]):
-        local, offsets = _from_parts(columns, count), [None]
+        local, offsets = _from_parts(columns, count), None
     elif count == 1 and is_numeral(columns.cells[0][0]) and not _is_compact_date(columns.cells[0][0]):
         return None
     else:
         local, offsets = _from_text(columns, count)
-    dates = local.astype("datetime64[us]")
+    return Dates(local.astype("datetime64[us]"), None if offsets is None else offsets.astype("timedelta64[us]"))
+
+
+def _zones(columns: Columns, offsets: list[int | None]) -> np.ndarray | None:
     zoned = [offset is not None for offset in offsets]
-    if not any(zoned):
-        return Dates(dates)
-    if not all(zoned):
+    if any(zoned) and not all(zoned):
         raise columns.mistake(zoned.index(not zoned[0]), "some times have a time zone and some none; give it for all")
-    return Dates(dates, np.array(offsets, "timedelta64[us]"))
+    return np.array(offsets) if zoned[0] else None
 
 
 def _is_compact_date(cell: str) -> bool:
@@ -70,20 +76,20 @@ def _is_compact_date(cell: str) -> bool:
         return False
 
 
-def _by_format(columns: Columns, count: int, date_format: str) -> tuple[np.ndarray, list[int | None]]:
+def _by_format(columns: Columns, count: int, date_format: str) -> tuple[np.ndarray, np.ndarray | None]:
     local, offsets, tick = [], [], timedelta(microseconds=1)
     for row, parts in enumerate(zip(*columns.cells[:count])):
         try:
             moment = datetime.strptime(" ".join(parts), date_format)
-        except (ValueError, re.error):
+        except (ValueError, OverflowError, re.error):
             fault = f"{shown(' '.join(parts))} does not fit date_format = {shown(date_format)}; correct either"
             raise columns.mistake(row, fault) from None
         local.append((moment.replace(tzinfo=None) - datetime(1970, 1, 1)) // tick)
         offsets.append(None if (offset := moment.utcoffset()) is None else offset // tick)
-    return np.array(local), offsets
+    return np.array(local), _zones(columns, offsets)
 
 
-def _each(columns: Columns, cells: list, read: Callable, what: str) -> list:
+def _each(columns: Columns, cells: Sequence, read: Callable, what: str) -> list:
     """`read` of every cell, once for each distinct one."""
     known = {}
     for cell in dict.fromkeys(cells):
@@ -91,7 +97,7 @@ def _each(columns: Columns, cells: list, read: Callable, what: str) -> list:
             known[cell] = read(cell)
         except (ValueError, OverflowError):
             raise columns.mistake(cells.index(cell), f"{shown(cell)} is not {what}; {_FORMAT_CURE}") from None
-    return [known[cell] for cell in cells]
+    return list(map(known.__getitem__, cells))
 
 
 def _microseconds(hour: int, minute: int = 0, second: float = 0) -> int:
@@ -105,17 +111,19 @@ def _cut_clock(cell: str) -> tuple[str, int, int | None]:
     if len(cell) > 80:
         raise ValueError
     text = " ".join(cell.lower().split())
-    if compact := _COMPACT.fullmatch(text):
-        return compact[1], _microseconds(*(int(part or 0) for part in compact.groups()[1:])), None
-    if not (clock := _CLOCK.search(text)):
+    if basic := _BASIC.fullmatch(text):
+        day, (hour, minute, second, half, utc, sign, zone_hour, zone_minute) = basic[1], basic.groups("")[1:]
+    elif clock := _CLOCK.search(text):
+        day = text[: max(clock.start() - 1, 0)].rstrip(", ")
+        hour, minute, second, half, utc, sign, zone_hour, zone_minute = clock.groups("")
+    else:
         return text, 0, None
-    hour, minute, second, half, utc, sign, zone_hour, zone_minute = clock.groups()
     if half and not 1 <= int(hour) <= 12:
         raise ValueError
-    hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+    hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour or 0)
     offset = int(f"{sign}1") * _microseconds(int(zone_hour), int(zone_minute or 0)) if sign else 0 if utc else None
-    time = _microseconds(hours, int(minute), float((second or "0").replace(",", ".")))
-    return text[: max(clock.start() - 1, 0)].rstrip(", "), time, offset
+    time = _microseconds(hours, int(minute or 0), float((second or "0").replace(",", ".")))
+    return day, time, offset
 
 
 def _month(word: str) -> int:
@@ -155,41 +163,56 @@ def _day(text: str, order: str) -> int:
     return date(century + int(year), int(month) if month.isdigit() else _month(month), int(day)).toordinal() - _EPOCH
 
 
-def _from_text(columns: Columns, count: int) -> tuple[np.ndarray, list[int | None]]:
+def _from_text(columns: Columns, count: int) -> tuple[np.ndarray, np.ndarray | None]:
     cells, later = columns.cells[0], np.zeros(1, np.int64)
     if count == 2 and ":" in columns.cells[1][0]:
         cells = [f"{day} {clock}" for day, clock in zip(*columns.cells[:2])]
     elif count > 1:
         later = _time_of_day(columns, 1, count)
+    readings, offsets = read_aligned(cells) or _readings(columns, cells)
+    return _the_one_reading(columns, cells, {order: times + later for order, times in readings.items()}), offsets
+
+
+def _readings(columns: Columns, cells: Sequence[str]) -> tuple[dict[str, np.ndarray], np.ndarray | None]:
+    """The times for each order of day, month and year that fits every cell, and the zones' offsets."""
     texts, clocks, offsets = map(list, zip(*_each(columns, cells, _cut_clock, "a date")))
     by_day = re.fullmatch(r"[0-9]{4}\D[0-9]+", texts[0]) and re.search("doy|jul", folded(columns.titles[0]))
     readings, failures = {}, []
     for order in ("yd",) if by_day else ("ymd", "dmy", "mdy"):
         try:
             days = _each(columns, texts, partial(_day, order=order), "a date")
-            readings[order] = np.array(days) * DAY + np.array(clocks) + later
+            readings[order] = np.array(days) * DAY + np.array(clocks)
         except InputError as error:
             failures.append(error)
     if not readings:  # Blame the line at which the order that lasted longest gave up.
         raise max(failures, key=lambda error: int(re.findall(r", line ([0-9]+): ", str(error))[0]))
+    return readings, _zones(columns, offsets)
+
+
+def _the_one_reading(columns: Columns, cells: Sequence[str], readings: dict[str, np.ndarray]) -> np.ndarray:
     rising = {order: times for order, times in readings.items() if (np.diff(times) > 0).all()}
     if "ymd" in readings and rising:  # Years of two digits: only the right order keeps a long table sorted.
         readings = rising
-    if len(readings) > 1 and "." in texts[0] and "dmy" in rising and np.diff(rising["dmy"]).max(initial=0) <= DAY:
-        return rising["dmy"], offsets  # Where dates have dots, the day comes first.
+    dotted = "." in _cut_clock(cells[0])[0]
+    if len(readings) > 1 and dotted and "dmy" in rising and np.diff(rising["dmy"]).max(initial=0) <= DAY:
+        return rising["dmy"]  # Where dates have dots, the day comes first.
     first, *others = readings.values()
     for other in others:
         if (first != other).any():
             row = int(np.argmax(first != other))
             cure = 'give a date_format such as "%d/%m/%Y" or "%m/%d/%Y"'
             raise columns.mistake(row, f"day and month cannot be told apart in {shown(cells[row])}; {cure}")
-    return first, offsets
+    return first
 
 
 def _whole(cell: str) -> int:
     if not (found := re.fullmatch(r"([0-9]{1,4})(?:[.,]0*)?", cell)):
         raise ValueError
     return int(found[1])
+
+
+def _wholes(columns: Columns, column: int, what: str, read: Callable[[str], int] = _whole) -> list[int]:
+    return whole_numbers(columns.cells[column]) or _each(columns, columns.cells[column], read, what)
 
 
 def _time_of_day(columns: Columns, first: int, count: int) -> np.ndarray:
@@ -213,11 +236,11 @@ def _bare_clock(cell: str) -> int:
 
 
 def _from_parts(columns: Columns, count: int) -> np.ndarray:
-    titles, years = [folded(title) for title in columns.titles], _each(columns, columns.cells[0], _whole, "a year")
+    titles, years = [folded(title) for title in columns.titles], _wholes(columns, 0, "a year")
     if min(years) < 1000 or any(_MONTH_TITLE.fullmatch(title) for title in titles[2 : min(count, 3)] if title != "mm"):
         cure = "list the columns of time as year, month, day, with a year of four digits, or give a date_format"
         raise columns.mistake(years.index(min(years)), f"{shown(list(columns.titles[:count]))} make no date; {cure}")
-    seconds = _each(columns, columns.cells[1], lambda c: _month(c.lower()) if c.isalpha() else _whole(c), "a date part")
+    seconds = _wholes(columns, 1, "a date part", lambda cell: _month(cell.lower()) if cell.isalpha() else _whole(cell))
     by_month = bool(_MONTH_TITLE.fullmatch(titles[1])) or columns.cells[1][0].isalpha()
     if not by_month and (_DAY_TITLE.fullmatch(titles[1]) or (count == 2 and max(seconds) > 12)):
         days = _each(columns, list(zip(years, seconds)), lambda parts: _day_of_year(*parts), "a year and its day")
@@ -225,6 +248,8 @@ def _from_parts(columns: Columns, count: int) -> np.ndarray:
     if count == 2 and not by_month:
         cure = 'give date_format = "%Y %j" for days or "%Y %m" for months'
         raise columns.mistake(0, f"{shown(columns.titles[1])} could hold days of the year or months; {cure}")
-    thirds = _each(columns, columns.cells[2], _whole, "a day") if count > 2 else [1] * len(years)
-    days = _each(columns, list(zip(years, seconds, thirds)), lambda parts: date(*parts).toordinal() - _EPOCH, "a date")
-    return np.array(days) * DAY + _time_of_day(columns, 3, count)
+    thirds = _wholes(columns, 2, "a day") if count > 2 else [1] * len(years)
+    counted = days_since_1970(np.array(years), np.array(seconds), np.array(thirds))
+    if counted is None:
+        _each(columns, list(zip(years, seconds, thirds)), lambda parts: date(*parts), "a date")  # finds the line
+    return np.asarray(counted) * DAY + _time_of_day(columns, 3, count)

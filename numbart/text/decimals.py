@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from numbart.text.block import Cells
 
 _PLAIN = re.compile(r"[+-]?(?:[0-9]++[.,]?[0-9]*+|[.,][0-9]++)(?:[eEdD][+-]?[0-9]++)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '’\u00a0\u202f])[0-9]{3}(?:\1[0-9]{3})*+(?:(?!\1)([.,])[0-9]++)?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_TENS = np.array([float(10**power) for power in range(16)])
 _TO_PYTHON = str.maketrans(",dD", ".ee")
 
 
@@ -49,3 +54,28 @@ class Spelling:
             cell = cell.replace(grouped[1], "")
         value = float(cell.translate(_TO_PYTHON))
         return value if math.isfinite(value) else None
+
+
+def plain_numbers(cells: Sequence[str], decimal: set[str]) -> np.ndarray | None:
+    """A block's column at once, if it holds only bare numbers with the table's one `decimal` mark; else None."""
+    if len(decimal) != 1 or not isinstance(cells, Cells) or (characters := cells.characters()) is None:
+        return None
+    (mark,), digits, negative = decimal, characters - np.uint8(ord("0")), characters[0] == ord("-")
+    is_digit, is_mark = digits < 10, characters == ord(mark)
+    known = is_digit | is_mark | (characters == 0)
+    known[0] |= negative
+    whole, past_mark, places = np.zeros(len(cells)), np.zeros(len(cells), bool), np.zeros(len(cells), np.uint8)
+    for digit, counts, marks in zip(digits * is_digit, is_digit, is_mark):
+        whole *= counts * np.uint8(9) + np.uint8(1)
+        whole += digit
+        past_mark |= marks
+        places += counts & past_mark
+    # Up to 15 digits, both sides of the division are exact, so it rounds as `float` does.
+    count = is_digit.sum(axis=0, dtype=np.uint8)
+    short = known.all(axis=0) & (count > 0) & (count <= 15) & (is_mark.sum(axis=0, dtype=np.uint8) <= 1)
+    values = np.where(negative, -whole, whole) / _TENS.take(places, mode="clip")
+    for row in np.flatnonzero(~short).tolist():
+        if not _PLAIN.fullmatch(cell := cells[row]) or ".,".replace(mark, "") in cell:
+            return None
+        values[row] = float(cell.translate(_TO_PYTHON))
+    return values if np.isfinite(values).all() else None

@@ -66,7 +66,9 @@ def decode(data: bytes, path: Path, code_page: str = "cp1252") -> str:
         if encoding:
             raise InputError(f"{path} is not valid {encoding} at byte {error.start}; save it again as UTF-8") from None
         text = data.decode(code_page, errors="replace")
-    text = text.rstrip("\x1a").replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.rstrip("\x1a").replace("\ufeff", "")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}, line {line}: this is not text; save the file again as UTF-8")

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from numbart.mistakes import hint, shown
 from numbart.text.decimals import is_numeral
@@ -55,6 +56,33 @@ def is_comment(line: str) -> bool:
     return bool(_MARK.match(line)) and not _MARKED_CELL.match(line)
 
 
+def unmarked(text: str) -> str:
+    return _MARK.sub("", text)
+
+
+def ends_in_quotes(line: str, separator: str) -> bool:
+    """Whether the line's last cell opens with a quote and does not close, so that it goes on below."""
+    if separator == " ":
+        return False
+    mark, inside = re.escape(separator), '"(?:[^"]++|"")*+'
+    return bool(re.fullmatch(f'(?:(?: *+{inside}"|(?! *+"))[^{mark}]*+{mark})*+ *+{inside}', line))
+
+
+def unbroken(lines: Sequence[str]) -> list[str]:
+    """The lines, with a name that a spreadsheet wrapped inside its quotes made whole. Their numbers are kept."""
+    joined = list(lines)
+    for row in range(min(len(lines), 300)):
+        whole = joined[row]
+        if '"' not in whole or not (separator := next((s for s in SEPARATORS if ends_in_quotes(whole, s)), None)):
+            continue
+        for last in range(row + 1, min(row + 50, len(lines))):
+            whole += " " + lines[last]
+            if not ends_in_quotes(whole, separator):
+                joined[row : last + 1] = [whole, *[""] * (last - row)]
+                return joined
+    return joined
+
+
 def split(line: str, separator: str) -> list[str]:
     if separator == " ":
         return line.split() if '"' not in line else [quoted or bare for quoted, bare in _WORDS.findall(line)]
@@ -92,13 +120,13 @@ def _header_at(row: int, line: str, wanted: Sequence[str]) -> Header | None:
 def _starts_data(line: str, header: Header) -> bool:
     cells = header.split(line)
     first = cells[header.places[0]] if len(cells) > max(header.places) else ""
-    return not is_comment(line) and bool(re.match(r"\s*[-+.]?[0-9]", first))
+    return not is_comment(line) and bool(re.match(r"\s*[-+.]?[0-9]|\s*[^\W\d]{3,9}\.?,? [0-9].*[0-9]{4}", first))
 
 
 def find_header(lines: Sequence[str], wanted: Sequence[str]) -> Header | None:
     """The last line before the data that names every wanted column: a title may name them too."""
     header, parts = None, [folded(name) for name in wanted]
-    for row, line in enumerate(lines[:MOST_TITLE_LINES]):
+    for row, line in enumerate(islice(lines, MOST_TITLE_LINES)):
         plain = folded(line)
         if all(part in plain for part in parts) and (found := _header_at(row, line, wanted)):
             remark = header is not None and is_comment(line) and not is_comment(lines[header.row])

@@ -4,10 +4,10 @@ import warnings
 
 import numpy as np
 import pytest
-from numbart.running.closure import open_budget
 
 import numbart
 from numbart.readers.case import read_case
+from numbart.running.closure import open_budget
 
 CASE = {
     "mesh": {"z": [-20, 0], "cells": [10]},

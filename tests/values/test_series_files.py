@@ -65,6 +65,20 @@ FORMS = {
     "footer": CLEAN + "Total,67.8\nSource: gauge 7\n",
     "repeated header": CLEAN.replace("2020-03-01", "date,rain\n2020-03-01"),
     "remarks on some rows": CLEAN.replace("rain", "rain,remark").replace("12.5", '12.5,"wet, with\na 5"" gust"'),
+    "a remark with a break and doubled quotes": CLEAN.replace("rain", "rain,remark").replace(
+        "12.5", '12.5,"a ""wet"" day,\nwith, hail\n\n# and ""snow"""'
+    ),
+    "two remarks with breaks": CLEAN.replace("rain", "rain,a,b").replace("12.5", '12.5,"one\ntwo","three\nfour"'),
+    "a quote that is never closed": CLEAN.replace("rain", "rain,a")
+    .replace("12.5", '12.5,"about')
+    .replace("0.2", '0.2,5"'),
+    "a name with a break": CLEAN.replace("rain", 'rain,"wind\n(m/s)"'),
+    "flags": table("flag,date,rain", "ok,{d:%F},{r}").replace("ok,2020-02-2", "* estimated,2020-02-2"),
+    "more flags": table("flag;date;rain", "!;{d:%F};{r}").replace("!;2020-03", "#2 gauge;2020-03")
+    + "\n# end; 1 May; us",
+    "aligned flags": table("flag date rain", "- {d:%F} {r}").replace("- 2020-03", "* 2020-03") + "\n# 3 gauges",
+    "a row commented out": table("stn,date,rain", " 260,{d:%F},{r}") + "\n# 260,2020-03-11,7",
+    "a logger's two rows of units": table("date,n,rain\nTS,RN,\n,Tot,", "{d:%F},1,{r}"),
     "date and time under one name": table("date rain", "{d:%F %H:%M} {r}"),
 }
 
@@ -96,7 +110,11 @@ def test_dates_are_read_in_the_usual_spellings(read, spelling):
 
 @pytest.mark.parametrize(
     "spelling",
-    ["%FT%T", "%FT%TZ", "%F %H:%M+01:00", "%F %T.%f", "%Y%m%d%H", "%Y%m%d%H%M", "%m/%d/%Y %I:%M %p", "%Y%m%dT%H%M"],
+    [
+        *("%FT%T", "%FT%TZ", "%F %H:%M+01:00", "%F %T.%f", "%Y%m%d%H", "%Y%m%d%H%M", "%m/%d/%Y %I:%M %p"),
+        *("%Y%m%dT%H%M", "%FT%H", "%F %H", "%FT%HZ", "%FT%H+01", "%FT%H%M", "%F %H:%M UTC+1"),
+        *("%Y%m%dT%H%M%S+0100", "%Y%m%dT%H%M%S.5-05"),
+    ],
 )
 def test_times_of_day_are_read(read, spelling):
     hours = [datetime(2020, 2, 20, 9) + timedelta(hours=k) for k in range(20)]
@@ -141,6 +159,16 @@ BROKEN = {
     "empty": (CLEAN.replace("1.25", "", 1), "line 3.*empty"),
     "nan": (CLEAN.replace("1.25", "NaN", 1), "line 3.*NaN"),
     "no-data number": (CLEAN.replace("1.25", "-9999", 1), "line 3.*-9999.*replace"),
+    **{
+        f"no-data {code}": (CLEAN.replace("1.25", code, 1), "line 3.*mark for no data")
+        for code in ["32767", "99999", "8888", "65535", "-32768", "99999.9", "6999", "9.96921e36", "1e20", "2147483647"]
+    },
+    "two codes": (CLEAN.replace("1.25", "32767", 1).replace("0.2", "99999", 1), "line 3.*32767"),
+    **{
+        f"first row {row}": (CLEAN.replace("2020-02-20,0", row), "line 2")
+        for row in ["NA,NA", "NaN,NaN", "#N/A,#N/A", "NA,", ",null", "-,-", "n/a,n/a", "NaT,nan", "?,?"]
+    },
+    "first row of a station": ("id,date,rain\nA,,\nA,1,0\nA,2,0\n", "line 2"),
     "repeated": (CLEAN.replace("02-22", "02-21"), "line 4.*repeated"),
     "unsorted": (CLEAN.replace("02-22", "01-22"), "line 4.*sort"),
     "no such day": (CLEAN.replace("02-29", "02-30"), "line 11.*2020-02-30"),
@@ -164,6 +192,52 @@ def test_a_fault_is_reported_with_its_line(read, fault):
     content, message = BROKEN[fault]
     with pytest.raises(InputError, match=rf"w\.csv.*{message}"):
         read(content)
+
+
+@pytest.mark.parametrize("storm", ["99.9", "250", "310.5", "1825", "5000"])
+def test_a_storm_is_no_mark(read, storm):
+    series = read(CLEAN.replace("1.25", storm, 1))
+    assert series.values[1] == float(storm) and not series._origin.doubts
+
+
+@pytest.mark.parametrize(
+    "content, line, cure",
+    [
+        (CLEAN.replace("1.25", "999", 1), 3, {"999": 999}),
+        ("date,rain\n0,-4000\n1,-9999\n2,-3000\n", 3, {"-9999": -9999}),
+        ("date,rain\n0,-9999\n1,-9999\n", 2, {"-9999": -9999}),
+    ],
+)
+def test_a_number_that_may_be_a_mark_leaves_a_doubt_until_it_is_settled(read, content, line, cure):
+    (doubt,) = read(content)._origin.doubts
+    assert f"line {line}" in doubt and not read(content, replace=cure)._origin.doubts
+
+
+def test_a_row_that_may_be_commented_out_is_read_and_leaves_a_doubt(read):
+    series = read("site,date,rain\nA,0,1\n#A,1,2\nA,2,3\n")
+    assert series.values.tolist() == [1, 2, 3] and "line 3" in series._origin.doubts[0]
+
+
+def test_a_name_may_be_wrapped_in_its_cell(read):
+    assert_clean(read(CLEAN.replace("rain", '"rain\n(mm)"'), column="rain (mm)"))
+
+
+@pytest.mark.parametrize(
+    "stamp, hours", [("20240101T{:02}0000Z", 0), ("20240101T{:02}-0330", -3.5), ("2024-01-01T{:02}+01", 1)]
+)
+def test_a_zone_is_kept_in_every_spelling(read, stamp, hours):
+    series = read("date,rain\n" + "".join(stamp.format(hour) + ",1\n" for hour in range(3)))
+    assert series._origin.epoch == (np.datetime64("2024-01-01"), timedelta(hours=hours))
+
+
+def test_only_a_level_is_to_be_interpolated_across_a_gap(read, tmp_path):
+    with pytest.raises(InputError) as caught:
+        read(BROKEN["gap"][0])
+    assert "linear" not in str(caught.value) and "gap" in read(BROKEN["gap"][0], interpolate="linear")._origin.doubts[0]
+    level = Series(file="w.csv", time="date", column="rain")
+    with pytest.raises(InputError, match="linear"):
+        loaded(level, tmp_path, 86400.0, level=True)
+    assert not loaded(level.model_copy(update={"interpolate": "linear"}), tmp_path, 86400.0, level=True)._origin.doubts
 
 
 def test_marks_are_replaced_before_scaling(read):
