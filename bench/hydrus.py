@@ -22,6 +22,7 @@ from numbart.readers.case import read_case
 from numbart.readers.hydrus.convert import import_hydrus
 from numbart.readers.hydrus.project import Project
 from numbart.readers.hydrus.records import leading_values
+from numbart.readers.hydrus.report import Report
 from numbart.stepping.error_control import SOLUTES, WATER
 
 # A budget column: HYDRUS's name for it, and the sign that turns "upward" into "into the soil".
@@ -71,7 +72,7 @@ def refined(case: Path, factor: int) -> dict[str, Any]:
 
 def tabulated(case: Path, folder: Path) -> dict[str, Any]:
     """Settings that read each soil as HYDRUS does: linear in head between 100 points, from hTab1 to hTabN."""
-    lines, project, settings = lines_of(folder, "SELECTOR.IN"), Project(folder, []), {}
+    lines, project, settings = lines_of(folder, "SELECTOR.IN"), Project(folder, Report()), {}
     limits = next(after for line, after in pairwise(lines) if line.lower().split()[:1] in (["htab1"], ["ha"]))
     heads = -np.geomspace(*sorted(np.abs(leading_values(limits)[:2])), 100)
     heads = np.append(heads, heads[-1] * np.geomspace(1.1, 1e4, 100))  # Past its table, HYDRUS uses the formulas.
@@ -82,7 +83,7 @@ def tabulated(case: Path, folder: Path) -> dict[str, Any]:
             f"{rise}*(min(max(head, {dry}), {wet}) - {dry})" for rise, wet, dry in pieces
         )
 
-    for k, (soil, material) in enumerate(zip(tomllib.loads(case.read_text())["soil"], project.materials.values())):
+    for k, (soil, material) in enumerate(zip(tomllib.loads(case.read_text())["soil"], project.soils)):
         kept = {
             key: soil[key]
             for key in ("name", "where", "theta_r", "theta_s", "bulk_density", "ks_factor")

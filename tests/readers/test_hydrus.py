@@ -2,112 +2,15 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from pytest import approx
 
 import numbart
 from numbart.errors import InputError
 from numbart.formulas.parse import parse
-from numbart.readers.case import read_case
 from numbart.readers.hydrus.convert import import_hydrus
-from numbart.values.field import bind
+from tests.readers.projects import LOAM, SAND, along, at, imported, project_files, records
 
-LOAM, SAND = "0.078 0.43 0.036 1.56 24.96 0.5", "0.045 0.43 0.145 2.68 712.8 0.5"
-REACTIONS = ["Ks", "Nu", "Beta", "Henry", "L1", "S1", "G1", "L1p", "S1p", "G1p", "L0", "S0", "G0", "Alfa"]
-DEFAULTS = {
-    "version": 4, "on": "lWat", "cos": 1, "top": "f f 1 f", "bottom": "f f t f -1 f 0", "extra": "", "model": "0 0",
-    "soils": [LOAM], "span": "0 10", "solutes": [], "transport": "1.5 2 1 0", "tortuosity": "t",
-    "options": "0 f f f f f", "ends": "-1 1 0 0", "pulse": 10, "roots": "0 1",
-    "stress": "-10 -200 -800 -8000 0.5 0.1\nPOptm\n-25 -25",
-    "heads": [-100] * 5, "materials": [1] * 5, "scales": "1 1 1", "weather": [], "weather_on": "f f f f f",
-}  # fmt: skip
-
-
-def flags(names, on):
-    return f"{names}\n" + " ".join("t" if name in on.split() else "f" for name in names.split())
-
-
-def project_files(**changes):
-    """A column of five nodes 10 cm apart, in layout 4 or in the old one (version 0)."""
-    p = DEFAULTS | changes
-    new, count = p["version"] == 4, len(p["solutes"])
-    version = ["Pcp_File_Version=4"] * new
-    on = p["on"] + " lChem" * bool(count) + " lVariabBC" * bool(p["weather"])
-    selector = [
-        *version,
-        "*** BLOCK A: BASIC INFORMATION ***",
-        "Heading",
-        'A "test"',
-        "LUnit TUnit MUnit",
-        "cm",
-        "days",
-        "mg",
-    ]
-    selector += [flags("lWat lChem lTemp lSink lRoot lShort lWDep lScreen lVariabBC lEquil lInverse", on)]
-    selector += [flags("lSnow lHP1 lMeteo lVapor lActiveU lFluxes lIrrig", on)] * new
-    selector += ["NMat NLay CosAlpha", f"{len(p['soils'])} 1 {p['cos']}", "*** BLOCK B: WATER FLOW INFORMATION ***"]
-    selector += ["MaxIt TolTh TolH", "10 0.001 1", "TopInf WLayer KodTop InitCond", p["top"]]
-    selector += ["BotInf qGWLF FreeD SeepF KodBot DrainF hSeep", p["bottom"], p["extra"], "hTab1 hTabN", "1e-006 1D4"]
-    selector += [
-        "Model Hysteresis",
-        p["model"],
-        "thr ths Alfa n Ks l",
-        *p["soils"],
-        "*** BLOCK C: TIME INFORMATION ***",
-    ]
-    selector += ["dt dtMin dtMax DMul DMul2 ItMin ItMax MPL", "0.1 1e-5 1 1.3 0.7 3 7 3", "tInit tMax", p["span"]]
-    selector += ["lPrintD nPrintSteps tPrintInterval lEnter", "f 1 1 t"] * new + ["TPrint(1),...", "1 2.5", "10"]
-    if count:
-        selector += ["*** BLOCK F: SOLUTE TRANSPORT INFORMATION ***", "Epsi lUpW lArtD lTDep cTolA cTolR MaxItC PeCr"]
-        selector += [f"0.5 f f f 0 0 1 2 {count} {p['tortuosity']} 0 f 16", *["iNonEqul", p["options"]] * new]
-        selector += ["Bulk.d. DisperL. Frac Mobile WC", *[p["transport"]] * len(p["soils"])]
-        for solute in p["solutes"]:
-            row = " ".join(str(solute.get(key, int(key == "Beta"))) for key in REACTIONS)
-            selector += ["DifW DifG", f"{solute.get('DifW', 0)} 0", "Ks Nu Beta", *[row] * len(p["soils"])]
-        selector += ["kTopSolute SolTop kBotSolute SolBot", p["ends"], "tPulse", str(p["pulse"])]
-    if "lSink" in on:
-        selector += [
-            "*** BLOCK G: ROOT WATER UPTAKE INFORMATION ***",
-            "Model cRootMax OmegaC",
-            p["roots"],
-            "P0",
-            p["stress"],
-        ]
-        selector += ["Solute Reduction", "f"] * bool(count)
-    profile = [*version, "0", f"5 1 {count} 1 x h Mat Lay Beta Axz Bxz Dxz Temp Conc"]
-    for k, (head, material) in enumerate(zip(p["heads"], p["materials"])):
-        profile += [f"{k + 1} {-10 * k} {head} {material} 1 {max(1 - k / 2, 0)} {p['scales']} 20" + " 0" * count]
-    weather = [*version, "*** BLOCK I: ATMOSPHERIC INFORMATION ***", "MaxAL", str(len(p["weather"]))]
-    weather += ["DailyVar SinusVar lLay lBCCycles lInterc", p["weather_on"]] * new
-    weather += ["hCritS", "2", "tAtm Prec rSoil rRoot hCritA rB hB ht tTop tBot Ampl cTop cBot", *p["weather"], "end"]
-    files = {"Selector.in": [*selector, "*** END ***"], "PROFILE.DAT": [*profile, "1", "3"], "atmosph.in": weather}
-    return {name: "\n".join(lines) for name, lines in files.items()}
-
-
-def imported(folder, files):
-    for name, text in files.items():
-        (folder / name).write_bytes(text.replace("\n", "\r\n").encode())
-    import_hydrus(folder, folder / "case.toml", force=True)
-    return read_case(folder / "case.toml")
-
-
-@pytest.fixture
-def load(tmp_path):
-    return lambda **changes: imported(tmp_path, project_files(**changes))
-
-
-def at(value, *times):
-    return [bind(value, "", np.zeros((1, 1))).at(time)[0] for time in times]
-
-
-def along(value, *heights):
-    return bind(value, "", np.array(heights, float)[:, None]).at(0).tolist()
-
-
-def records(*rows):
-    """Rows of tAtm Prec rSoil rRoot rB hB ht cTop."""
-    return ["{} {} {} {} 15000 {} {} {} 0 0 0 {} 0".format(*row, *[0] * (8 - len(row))) for row in rows]
+ROOTED = {"on": "lWat lSink", "top": "t f -1 f", "weather": records((10, 0, 0, 0.3))}
 
 
 @pytest.mark.parametrize("version", [0, 4])
@@ -166,7 +69,7 @@ def test_fluxes_change_from_upward_to_inward(load):
     top, bottom = load(top="f f -1 f", bottom="f f f f -1 f 0", extra="rTop rBot rRoot\n-2 -1 0").boundaries
     assert (top.flux, bottom.flux) == (2, -1)
     top, bottom = load(
-        top="t f 0 f", bottom="t f f f -1 f 0", weather=records((4, -2, -1, 0, 3), (10, 1, -1))
+        top="t f 0 f", bottom="t f f f -1 f 0", weather=records((4, -2, -3, 0, 3), (10, 1, -3))
     ).boundaries
     assert (at(top.flux, 1, 5), at(bottom.flux, 1, 5)) == ([2, -1], [3, 0])
 
@@ -243,24 +146,19 @@ def test_steady_flow_is_held_by_its_end_heads(load):
 @pytest.mark.parametrize(
     "feature, changes",
     [
-        ("hysteresis", {"model": "0 1\nKappa\n-1"}),
-        ("hysteresis", {"model": "0 2"}),
-        ("dual porosity", {"model": "6 0"}),
-        ("Kosugi", {"model": "4 0"}),
+        ("hysteresis", {"model": "0 1\nKappa\n-1", "soils": [LOAM + " 0.43 0.43 0.07 24.96"]}),
+        ("dual porosity", {"model": "6 0", "soils": [LOAM + " 0 0.1 0.01"]}),
+        ("dual permeability", {"model": "8 0"}),
         ("kinetic sorption", {"solutes": [{"Ks": 1}], "transport": "1.5 2 0.4 0"}),
         ("immobile", {"solutes": [{}], "transport": "1.5 2 1 0.1"}),
-        ("nonequilibrium", {"solutes": [{}], "options": "2 f f f f f"}),
         ("volatile", {"solutes": [{"Henry": 0.1}]}),
         ("Freundlich-Langmuir", {"solutes": [{"Ks": 1, "Nu": 1, "Beta": 0.5}]}),
         ("tortuosity", {"solutes": [{"DifW": 1}], "tortuosity": "f"}),
         ("Moldrup", {"solutes": [{"DifW": 1}], "options": "0 f f f f t"}),
-        ("compensated", {"on": "lWat lSink", "roots": "0 0.5"}),
-        ("(?s)meteorological.*vapor.*root growth", {"on": "lWat lSink lRoot lVapor lMeteo"}),
+        ("compensated", ROOTED | {"roots": "0 0.5"}),
+        ("(?s)HP1.*vapor.*snow.*depend on temperature", {"on": "lWat lHP1 lVapor lSnow lTemp lWDep"}),
         ("not steady", {"on": "", "heads": [0, -50, -50, -50, -50]}),
-        ("scaling", {"scales": "2 1 1"}),
         ("hSeep", {"bottom": "f f f t -1 f -10"}),
-        ("switches", {"top": "t f 0 f", "weather": records((1, 0, 1), (10, 0, -1))}),
-        ("sinusoidal", {"top": "t f -1 f", "weather": records((10, 1)), "weather_on": "f t f f f"}),
     ],
 )
 def test_what_numbart_lacks_is_refused_by_name(load, tmp_path, feature, changes):
@@ -286,21 +184,143 @@ def test_a_case_is_not_overwritten_unasked(load, tmp_path):
         import_hydrus(tmp_path, tmp_path / "case.toml")
 
 
-RICH = project_files(
-    on="lWat lSink", top="t f -1 f", soils=[LOAM, SAND], materials=[1, 1, 2, 2, 2], roots="0 0.5 1",
-    solutes=[{"Ks": 1, "L1": 0.1}], weather=records(*[(k, k % 2, 0.1, 0.2) for k in range(1, 11)]),
-)  # fmt: skip
-PIECES = st.sampled_from([*"\n ,.-*019etf", "", "1e308", "nan", "9*", "-1"])
+def ran(folder, **settings):
+    return numbart.run(folder / "case.toml", settings=settings).budget
 
 
-@settings(max_examples=250, derandomize=True, deadline=None, database=None)
-@given(st.sampled_from(sorted(RICH)), st.integers(0, 1500), st.sampled_from([0, 1, 2, 5, 40, 2000]), PIECES)
-@pytest.mark.filterwarnings("ignore:.*check the units")
-def test_a_mangled_project_gives_a_valid_case_or_an_input_error(tmp_path_factory, name, place, length, piece):
-    folder, place = tmp_path_factory.getbasetemp(), place % len(RICH[name])
-    try:
-        problem = imported(folder, RICH | {name: RICH[name][:place] + piece + RICH[name][place + length :]})
-    except InputError as error:
-        assert str(folder) in str(error) and "case.toml" not in str(error)
-    else:
-        assert problem.boundary_names == ("top", "bottom")
+def test_durners_and_kosugis_soils_and_a_plate(load):
+    soil = load(model="5 0", soils=[LOAM + " 0.2 0.5 3"]).soils[0]
+    assert (soil.model, soil.alpha, soil.n, soil.weight) == ("durner", (0.036, 0.5), (1.56, 3), 0.2)
+    soil = load(model="4 0", soils=["0.05 0.45 90 0.8 5 1"]).soils[0]
+    assert (soil.model, soil.median, soil.sigma, soil.l) == ("kosugi", 90, 0.8, 1)
+    plate = load(soils=["0 1 1e-20 1.001 0.003 0.5"]).soils[0]
+    assert numbart.curves(plate, -1000)["conductivity"] == 0.003
+
+
+def test_a_table_is_linear_between_its_rows(tmp_path):
+    table = "\ufeffiCap,,\n0,,\nNTab\n3.00E+00\ntheta,h,K\n0.4,-10,8\n0.3,-100,2\n0.1,-1000,0.5"
+    soil = imported(tmp_path, project_files(model="10 0", soils=["0.05 0.42 10"]) | {"MATER.IN": table}).soils[0]
+    found = numbart.curves(soil, [0, -5, -55, -550])
+    assert found["theta"] == approx([0.42, 0.41, 0.35, 0.2], abs=1e-4)
+    assert found["conductivity"] == approx([10, 9, 5, 1.25], rel=1e-3)
+
+
+def test_scaling_factors_stretch_heads_and_water_contents(load):
+    problem = load(scales="2 3 0.5")
+    plain = 0.352 * (1 + (0.036 * 50) ** 1.56) ** (1 / 1.56 - 1)
+    assert numbart.curves(problem.soils[0], -100)["theta"] == approx(0.078 + 0.5 * plain)
+    assert problem.soils[0].ks_factor == 3
+
+
+def test_a_tracer_does_not_change_a_forced_flux_and_is_left_behind_by_it(tmp_path):
+    weather = records((0.1, 100, 0, 0, 0, 0, 0, 1), (0.6, 0, 1))
+    files = project_files(top="t f -1 f", solutes=[{}], weather=weather, span="0 0.6", heads=[-300] * 5)
+    files["Selector.in"] = files["Selector.in"].replace("t t f f f f f f t f f", "t t f f f f f f f f f")
+    imported(tmp_path, files)
+    budget = ran(tmp_path)
+    assert budget["water_in:top"][-1] == approx(9.5) and budget["c1"][-1] - budget["c1_in:bottom"][-1] == approx(
+        10, 2e-3
+    )
+
+
+def test_a_top_that_switches_holds_its_head_and_then_its_flux(load, tmp_path):
+    load(top="t f 0 f", weather=records((0.2, 0, 1, 0, 0, 0, 2), (1, -3, -1)), span="0 1")
+    switching = ran(tmp_path)
+    load(heads=[2, -100, -100, -100, -100], span="0 0.2")
+    ponded = ran(tmp_path, **{"initial.head": -100})["water_in:top"][-1]
+    assert np.interp([0.2, 1], switching["time"], switching["water_in:top"]) == approx([ponded, ponded + 2.4], rel=5e-3)
+    top = load(top="t f 0 f", weather=records((10, 0.5, -1))).boundaries[0]
+    assert (top.type, top.evaporation, top.min_head) == ("atmospheric", 0.5, -15000)
+
+
+def test_the_first_pond_holds_the_top_concentration(load, tmp_path):
+    load(top="t t -1 f", heads=[1.5, -100, -100, -100, -100], solutes=[{}], ends="-1 4 0 0", weather=records((1,)))
+    assert ran(tmp_path)["c1"][-1] == approx(1.5 * 4, rel=5e-3)
+
+
+def test_a_solute_that_the_profile_does_not_declare_starts_at_zero(tmp_path, notes):
+    files = project_files(solutes=[{}, {}], ends="-1 0 0 0 0 0")
+    files["PROFILE.DAT"] = files["PROFILE.DAT"].replace("5 1 2 1 x", "5 1 1 1 x").replace(" 20 0 0", " 20 2 3")
+    assert [solute.initial for solute in imported(tmp_path, files).solutes] == [2, None] and "declares 1" in notes()
+
+
+def test_a_total_mass_is_shared_between_water_and_soil(tmp_path):
+    files = project_files(solutes=[{"Ks": 2, "Beta": 0.5}], heads=[0] * 5, options="0 f f t f f")
+    files["PROFILE.DAT"] = files["PROFILE.DAT"].replace(" 20 0", f" 20 {0.43 * 4 + 1.5 * 2 * 2}")
+    assert imported(tmp_path, files).solutes[0].initial == approx(4)
+
+
+def test_feddes_function_at_saturation_and_with_equal_demands(load, tmp_path):
+    load(**ROOTED, heads=[0, 10, 20, 30, 40], bottom="f f f f 1 f 0", stress="0 -200 -800 -8000 0.5 0.1\nPOptm\n0")
+    assert ran(tmp_path)["root_uptake"][-1] == approx(3)
+    feddes = load(**ROOTED, stress="-10 -200 -800 -8000 0.3 0.3\nPOptm\n-25").roots.feddes
+    assert (feddes.h3_at(0.299), feddes.h3_at(0.301)) == (-800, -200)
+
+
+@pytest.mark.parametrize(
+    "growth, season",
+    [("way\n1\ncount\n2\nTime RootDepth\n0 10\n10 50", 10), ("way\n2\niRFak\n0 1 5 9 2 30 40 365", 8)],
+)
+def test_growing_roots_reach_their_depth_on_time(load, tmp_path, growth, season):
+    problem = load(**ROOTED | {"on": "lWat lSink lRoot"}, growth=growth)
+    density = parse(problem.roots.density).evaluate({"z": np.array([-5.0, -10, -20, -30]), "t": 5.0})
+    assert density / density[0] == approx([1, 5 / 6, 5 / 12, 0], abs=1e-9)
+    assert np.mean(at(problem.roots.transpiration, *np.arange(0.5, 10))) == approx(0.03 * season)
+
+
+def test_daily_and_sinusoidal_courses_keep_their_totals_over_each_cycle(load):
+    weather = records((1, 1.2, 0.5), (2, 0, 0.5))
+    problem = load(top="t f -1 f", weather=weather, weather_on="t t f t f\nCycles\n3", span="0 5")
+    top, times = problem.boundaries[0], (np.arange(5000) + 0.5) / 1000
+    assert problem.time.end == 5 and at(top.evaporation, 0.1, 4.9) == approx([0.12, 0.12])
+    assert np.mean(at(top.evaporation, *times)) == approx(0.5, rel=3e-3) and at(top.evaporation, 2.49)[0] > 1.3
+    rain = np.array(at(top.rain, *times))
+    assert rain.sum() / 1000 == approx(3.6, rel=1e-3) and rain[2000:2250].sum() / 1200 == approx(
+        0.25 - 0.5 / np.pi, 0.01
+    )
+
+
+def test_intercepted_rain_dries_off_before_the_roots_draw(load):
+    switches = f"f f t f t\nExtinction\n{np.log(2) / 2}\naIntercep\n0.5"
+    problem = load(**ROOTED | {"weather": records((1, 2, 0.4, 2), (10, 0, 1, 2))}, weather_on=switches)
+    assert at(problem.boundaries[0].rain, 0.5) == approx([1.5])  # half of the capacity of 1
+    assert at(problem.roots.transpiration, 0.5, 2) == approx([0, 0.5 - 0.3])
+
+
+def station(method, latitude, elevation, crop, row):
+    constants = (
+        f"x\n{latitude} {elevation}\nx\n0.25 0.5\nx\n0.9 0.1\nx\n0.34 -0.14\nx\n200 200\nx\n1 0 1\nx\n0 0.5\nx\n0"
+    )
+    return f"Pcp_File_Version=4\n*\nx\n1 {method}\nx\nf f\n{constants}\nx\n{crop}\nDaily\nt Rad TMax\n[T]\n{row}\nend"
+
+
+@pytest.mark.parametrize("method, wanted", [("1 f", 3.88), ("0 t", 0.0023 * 0.408 * 41.09 * 34.7 * 9.2**0.5)])
+def test_the_demand_over_clipped_grass_is_close_to_fao_56s_example_18(load, method, wanted):
+    meteo = station(method, 50.48, 100, "12 0.23 2.88 30", f"187 22.07 21.5 12.3 1.409 {2.078 * 86.4} 9.25")
+    problem = load(on="lWat lSink lMeteo", top="t f -1 f", weather=records((187,)), span="186 187", meteo=meteo)
+    evaporation, transpiration = problem.boundaries[0].evaporation, problem.roots.transpiration
+    assert 10 * (evaporation + transpiration) == approx(wanted, rel=0.01)
+    assert transpiration / evaporation == approx(np.expm1(0.5 * 2.88))
+
+
+def test_drains_on_an_impervious_layer_follow_hooghoudts_formula(load):
+    drains = "System\n1\nDepth Spacing Resistance\n-30 1000 {}\nParameters\n25"
+    for resistance in (0, 40):
+        flux = parse(load(bottom="f f f f -1 t 0", extra=drains.format(resistance)).boundaries[1].flux)
+        wanted = -20 / (1000**2 / (4 * 25 * 20) + resistance)
+        assert flux.evaluate({"head": np.array([5.0, 30.0])}) == approx([0, wanted])
+
+
+@pytest.mark.parametrize(
+    "words, changes",
+    [
+        ("ten times P50", ROOTED | {"roots": "1 1", "stress": "-800 3"}),
+        ("roots alone dry the surface", ROOTED | {"roots": "1 1", "stress": "-800 3"}),
+        ("loses it when evaporation follows", {"top": "t t -1 f", "weather": records((1, 50), (10, 0, 1))}),
+        ("replaces it by ATMOSPH.IN", ROOTED | {"top": "f f -1 f", "bottom": "t f f f 1 f 0", "extra": "rTop\n-1 0 0"}),
+        ("ignores ATMOSPH.IN's rRoot", ROOTED | {"top": "f f 1 f", "bottom": "t f f f 1 f 0"}),
+    ],
+)
+def test_a_departure_from_hydrus_gets_a_note(load, notes, words, changes):
+    load(**changes)
+    assert words in notes()

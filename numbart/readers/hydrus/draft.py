@@ -5,11 +5,14 @@ from __future__ import annotations
 import json
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
 
+from numbart.readers.hydrus.report import Report
+from numbart.readers.hydrus.steps import Steps
 from numbart.values.timeline import first_gap
 
 MOST_INLINE = 8
@@ -18,6 +21,15 @@ MOST_INLINE = 8
 def numeral(value: float) -> str:
     """Twelve digits: all that HYDRUS's files hold, less the round-off of our arithmetic on them."""
     return f"{value + 0.0:.12g}"
+
+
+def in_turn(edges: np.ndarray, texts: Sequence[str]) -> str:
+    """A formula of t that is each of the texts between its edges."""
+    return " else ".join([*(f"{text} if t <= {numeral(end)}" for text, end in zip(texts, edges[1:-1])), texts[-1]])
+
+
+def plus(text: str, value: float) -> str:
+    return f"{text} {'+' if value > 0 else '-'} {numeral(abs(value))}" if value else text
 
 
 def _toml(value: Any) -> str:
@@ -32,18 +44,14 @@ def _toml(value: Any) -> str:
     return numeral(value)
 
 
-class Draft:
-    """`notes` say where the case departs from the project, and `refused` what it cannot hold at all."""
+class Draft(Report):
+    """With `inline`, series stay in the case however long they are."""
 
-    def __init__(self, stem: str, refused: list[str]) -> None:
-        self.stem, self.refused = stem, refused
-        self.notes: list[str] = []
+    def __init__(self, stem: str, inline: bool = False) -> None:
+        super().__init__()
+        self.stem, self._inline = stem, inline
         self._lines: list[str] = []
         self._tables: dict[str, dict[str, np.ndarray]] = {}
-
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
 
     def table(self, header: str, keys: Mapping[str, Any], comment: str = "") -> None:
         """Add a table, less its keys that are None."""
@@ -76,28 +84,26 @@ class Draft:
             and (np.abs(np.interp(z, heights, listed) - values) <= 1e-6 * np.abs(values) + 1e-6 * slack).all()
         ):
             return {"z": heights, "values": listed}
-        return {"file": self._column("nodes", {"z": z, name: values}), "z": "z", "column": name}
+        return {"file": self.file("nodes", {"z": z, name: values}), "z": "z", "column": name}
 
-    def series(self, name: str, edges: np.ndarray, values: np.ndarray, until: float = np.inf) -> Any:
-        """Values that hold between `edges`, and are 0 after `until`: a number, a few jumps, or a column of a table."""
-        label = "weather"
-        if edges[0] < until < edges[-1] and until not in edges:
-            row = int(np.searchsorted(edges, until))
-            edges, values, label = np.insert(edges, row, until), np.insert(values, row, 0), "supply"
-        times, values = edges[:-1], np.where(edges[:-1] < until, values, 0)
-        jumps = np.append(True, np.diff(values) != 0)
-        if jumps.sum() == 1:
+    def series(self, name: str, steps: Steps) -> Any:
+        """A number, a few jumps, or a column of a table."""
+        edges, values = steps.merged()
+        if len(values) == 1:
             return values[0]
-        if jumps.sum() > MOST_INLINE:
-            rows = _unbroken(edges)
-            if first_gap(rows) is None:
-                held = values[np.searchsorted(times, rows, side="right") - 1]
-                return {"file": self._column(label, {"time": rows, name: held}), "time": "time", "column": name}
-        return {"times": times[jumps], "values": values[jumps]}
+        if len(values) > MOST_INLINE and not self._inline and first_gap(rows := _unbroken(steps.edges)) is None:
+            held = values[np.searchsorted(edges[:-1], rows, side="right") - 1]
+            return {"file": self.file("weather", {"time": rows, name: held}), "time": "time", "column": name}
+        return {"times": edges[:-1], "values": values}
 
-    def _column(self, label: str, columns: dict[str, np.ndarray]) -> str:
-        name = re.sub(r"[^\w. -]", "_", f"{self.stem}_{label}.csv")
-        self._tables.setdefault(name, {}).update(columns)
+    def file(self, label: str, columns: dict[str, np.ndarray]) -> str:
+        """The name of a table that holds these columns. Those with the same first column share one."""
+        key, rows = next(iter(columns.items()))
+        for number in count(1):
+            name = re.sub(r"[^\w. -]", "_", f"{self.stem}_{label}{number if number > 1 else ''}.csv")
+            if np.array_equal(self._tables.setdefault(name, columns)[key], rows):
+                self._tables[name] |= columns
+                break
         return name
 
     def text(self, origin: str) -> str:
@@ -125,5 +131,5 @@ def _unbroken(edges: np.ndarray) -> np.ndarray:
     parts = np.maximum(np.round(steps / np.median(steps)), 1)
     if parts.sum() > 10 * len(edges) + 10_000:
         return rows
-    pieces = [np.linspace(start, end, int(count), endpoint=False) for start, end, count in zip(edges, edges[1:], parts)]
+    pieces = [np.linspace(start, end, int(part), endpoint=False) for start, end, part in zip(edges, edges[1:], parts)]
     return np.concatenate([*pieces, edges[-1:]])

@@ -6,60 +6,89 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from numbart.readers.hydrus.records import InputFile, leading_values
+from numbart.readers.hydrus.records import InputFile, kept, leading_values
+from numbart.readers.hydrus.report import Report
 from numbart.readers.hydrus.selector import Selector
+
+MOST_NODES = 1_000_000
+ROOM_TEMPERATURE = 20.0
 
 
 @dataclass(frozen=True)
 class Nodes:
-    """`start` is the initial head or water content, `material` counts from 0, `scales` are Axz, Bxz and Dxz."""
+    """`start` is the initial head or water content, `material` counts from 0, `scales` are Axz, Bxz and Dxz.
+
+    `concentrations` and `second_store`, the immobile or kinetically sorbed one, have a row for each solute.
+    """
 
     z: np.ndarray
     start: np.ndarray
     material: np.ndarray
     roots: np.ndarray
     scales: np.ndarray
+    temperature: np.ndarray
     concentrations: np.ndarray
+    second_store: np.ndarray
     observed: list[int]
     listed_solutes: int
 
 
-def read_nodes(file: InputFile, selector: Selector) -> Nodes:
-    lines = [(number, line) for number, line in reversed(file.lines) if line.strip()]
+def read_nodes(file: InputFile, selector: Selector, report: Report) -> Nodes:
+    fixed_points = file.values("the number of fixed points", 1, labelled=False)[0]
+    file.next += file.count(fixed_points, "the number of fixed points")
+    sizes = file.values("NumNP", 3, 1, labelled=False)
+    total = file.count(sizes[0], "the number of nodes", 2, MOST_NODES)
+    solutes = int(selector["No.Solutes"])
+    listed_solutes = file.count(sizes[2], "the number of solutes", 0, 100) if len(sizes) > 2 else solutes
+    given = listed_solutes if solutes else 0
+    if given < solutes:
+        report.note(
+            f"PROFILE.DAT declares {given} of the {solutes} solutes; as in HYDRUS, the others start at 0, "
+            "whatever its further columns hold."
+        )
+    names = ["n", "x", "h", "Mat", "Lay", "Beta"] + ["Axz", "Bxz", "Dxz"] * (not selector.abridged)
+    needed = names + ["Temp", *["Conc"] * given] * bool(solutes)
+    names = needed + ["Temp"] * bool(selector["lTemp"] and not solutes) + ["SConc"] * given * (not selector["lEquil"])
+    if not leading_values(file.ahead()) and file.ahead().startswith("n"):
+        file.text()
+    listed = _rows(file, names, len(needed), total, len(selector.materials))
+    # Nodes that the file leaves out are evenly spaced, with values in between and the material above.
+    numbers = np.arange(1, total + 1)
+    columns = [np.interp(numbers, listed[:, 0], column) for column in listed.T]
+    material = listed[np.searchsorted(listed[:, 0], numbers, side="right") - 1, 3].astype(int) - 1
 
-    def take(names: str, count: int | None = None) -> tuple[int, list[float]]:
-        if not lines:
-            raise file.mistake(file.lines[-1][0], f"the file ends before the values of {names}")
-        number, line = lines.pop()
-        return number, file.row(number, line, names, count)
+    def named(name: str, count: int, default: float) -> np.ndarray:
+        found = [column for title, column in zip(names, columns) if title == name][:count]
+        return np.array(found + [np.full(total, default)] * (count - len(found))).reshape(count, total)
 
-    for _ in range(int(take("the number of fixed points", 1)[1][0])):
-        take("a fixed point", 1)
-    number, (total, *sizes) = take("NumNP")
-    if not (total.is_integer() and 2 <= total <= 10**6):
-        raise file.mistake(number, f"the number of nodes must be from 2 to 1000000, not {total:g}")
-    solutes = len(selector.species)
-    names = "n x h Mat Lay Beta Axz Bxz Dxz" + " Temp" * bool(solutes) + " Conc" * solutes
+    scales = np.concatenate([named(name, 1, 1.0) for name in ("Axz", "Bxz", "Dxz")])
+    if (scales <= 0).any():
+        node = np.flatnonzero((scales <= 0).any(axis=0))[0] + 1
+        raise file.mistake(f"the scaling factors Axz, Bxz and Dxz must be above 0, and are not at node {node}")
+    stores = named("Temp", 1, ROOM_TEMPERATURE)[0], named("Conc", solutes, 0.0), named("SConc", solutes, 0.0)
+    return Nodes(columns[1], columns[2], material, columns[5], scales, *stores, _observed(file, total), listed_solutes)
+
+
+def _rows(file: InputFile, names: list[str], least: int, total: int, materials: int) -> np.ndarray:
     rows: list[list[float]] = []
     while not rows or rows[-1][0] < total:
-        number, row = take(names)
+        row = file.values(" ".join(names), len(names), least, labelled=False)[: len(names)]
+        names, least, row = names[: len(row)], len(row), kept(row, rows[-1] if rows else None)
+        file.require(names, row)
         in_order = rows[-1][0] < row[0] <= total and row[1] < rows[-1][1] if rows else row[0] == 1
         if not (in_order and row[0].is_integer()):
-            raise file.mistake(number, f"nodes must be numbered from 1 to {total:g}, each below the one before")
-        if not (row[3].is_integer() and 1 <= row[3] <= len(selector.materials)):
-            raise file.mistake(number, f"material {row[3]:g} is not among the {len(selector.materials)} of SELECTOR.IN")
-        rows.append(row[: len(names.split())])
-    # Nodes that the file leaves out are evenly spaced, with values in between and the material above.
-    listed, numbers = np.array(rows), np.arange(1, int(total) + 1)
-    columns = np.array([np.interp(numbers, listed[:, 0], column) for column in listed.T])
-    material = listed[np.searchsorted(listed[:, 0], numbers, side="right") - 1, 3].astype(int) - 1
-    observed: list[float] = []
-    if lines:
-        number, (count, *observed) = take("the number of observation nodes", 1)
-        observed += [value for _, line in reversed(lines) for value in leading_values(line)]
-        observed = observed[: max(int(count), 0)]
-        if len(observed) != count or not all(node.is_integer() and 1 <= node <= total for node in observed):
-            raise file.mistake(number, f"expected {count:g} observation nodes, each from 1 to {total:g}")
-    watched = [int(node) for node in dict.fromkeys(observed)]
-    listed_solutes = max(int(sizes[1]), 0) if len(sizes) > 1 else 0
-    return Nodes(columns[1], columns[2], material, columns[5], columns[6:9], columns[10:], watched, listed_solutes)
+            raise file.mistake(f"nodes must be numbered from 1 to {total}, each below the one before")
+        if not (row[3].is_integer() and 1 <= row[3] <= materials):
+            raise file.mistake(f"material {row[3]:g} is not among the {materials} of SELECTOR.IN")
+        rows.append(row)
+    return np.array(rows)
+
+
+def _observed(file: InputFile, total: int) -> list[int]:
+    if not leading_values(file.ahead()):
+        return []
+    count, *nodes = file.values("the number of observation nodes", 1, labelled=False)
+    wanted = file.count(max(count, 0.0), "the number of observation nodes")
+    if wanted and (len(nodes) < wanted or leading_values(file.ahead())):
+        nodes = file.values("the observation nodes", wanted, labelled=False)
+    return [file.count(node, "an observation node", 1, total) for node in nodes[:wanted]]

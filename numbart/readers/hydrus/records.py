@@ -1,135 +1,196 @@
-"""HYDRUS's input files: rows of Fortran values, each set under a line of labels."""
+"""HYDRUS's input files, read in order as Fortran's list-directed input reads them.
+
+A record starts on a new line and takes as many lines as its values need. The rest of its last line is a remark.
+"""
 
 from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from pathlib import Path
 
 from numbart.errors import InputError
 from numbart.mistakes import shown
-from numbart.text.decoding import read_text
+from numbart.text.decoding import decode, read_bytes
 
 MOST_MEGABYTES = 256
+MOST_ROWS = 2_000_000
+EMPTY = math.nan  # a value left out between commas or after a slash, for which Fortran keeps what it had
+
+Keys = dict[str, float]
+
 _FLAGS = dict.fromkeys(["t", "true"], 1.0) | dict.fromkeys(["f", "false"], 0.0)
-_NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[ed][+-]?[0-9]++)?")
+_NUMBER = re.compile(r"([+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++))(?:[edq]([+-]?[0-9]++)|([+-][0-9]++))?")
+_WORD = re.compile(r"[,/]|[^\s,/]++")
+_PLAIN = re.compile(r"[0-9eE.+\-\s]*+")
+_HEADING = re.compile(r"\s*+\*++\s*+(BLOCK|END)", re.IGNORECASE)
+_DECIMAL_COMMAS = re.compile(r"\s[-+]?[0-9]++,[0-9]++(?:[eE][-+]?[0-9]++)?\s++[-+]?[0-9]++,[0-9]")
 
 
 def _value(word: str) -> float | None:
-    if _NUMBER.fullmatch(word):
-        return value if math.isfinite(value := float(word.replace("d", "e"))) else None
+    if found := _NUMBER.fullmatch(word):
+        return value if math.isfinite(value := float(f"{found[1]}e{found[2] or found[3] or 0}")) else None
     return _FLAGS.get(word.strip("."))
 
 
-def leading_values(line: str) -> list[float]:
-    """The numbers and flags (as 1 and 0) with which a line begins; `3*0.5` is three of them."""
+def _scan(line: str, after_value: bool = False) -> tuple[list[float], str]:
+    """The numbers and flags (as 1 and 0) with which a line begins, and the word that ends them, if one does."""
+    if _PLAIN.fullmatch(line):
+        try:
+            if math.isfinite(sum(values := list(map(float, line.split())))):
+                return values, ""
+        except ValueError:
+            pass
     values = []
-    for word in line.lower().replace(",", " ").split():
-        count, star, rest = word.partition("*")
-        repeats = int(count) if star and re.fullmatch("[0-9]{1,4}", count) else None
-        if (value := _value(rest if repeats else word)) is None:
-            break
+    for found in _WORD.finditer(line.lower()):
+        if (word := found[0]) == ",":
+            values += [EMPTY] * (not after_value)
+            after_value = False
+            continue
+        count, star, rest = word.partition("*")  # 3*0.5 is three of them
+        repeats = int(count) if star and re.fullmatch("[0-9]{1,4}", count) else 0
+        value = _value(word) if not repeats else _value(rest) if rest else EMPTY
+        if value is None or len(values) > MOST_ROWS:
+            return values, word
         values += [value] * (repeats or 1)
-    return values
+        after_value = True
+    return values, ""
+
+
+def leading_values(line: str) -> list[float]:
+    return _scan(line)[0]
+
+
+def has_file(project: Path, name: str) -> bool:
+    return any(path.name.upper() == name for path in project.iterdir())
+
+
+def _text(path: Path) -> str:
+    """Up to a zero byte or DOS's mark for the end of a file, past which editors leave junk."""
+    data = read_bytes(path, MOST_MEGABYTES)
+    if b"\0" not in data[:8]:  # or else it is UTF-16
+        data = re.split(b"[\0\x1a]", data, maxsplit=1)[0]
+    return decode(data, path)
 
 
 class InputFile:
-    """One file of a project, found in any letter case. `lines` leaves out the line that gives the `version`."""
+    """One file of a project, found in any letter case. `line` is where the last record began, and `label` its label."""
 
     def __init__(self, project: Path, name: str) -> None:
         paths = sorted(path for path in project.iterdir() if path.name.upper() == name)
         if not paths:
             raise InputError(f"{project} has no {name}; name the folder that holds the project's input files")
-        texts = {read_text(path, MOST_MEGABYTES) for path in paths}
+        texts = {_text(path) for path in paths}
         if len(texts) > 1:
             raise InputError(f"{project} has both {paths[0].name} and {paths[1].name}, which differ; remove one")
-        self.path, self.version = paths[0], 0
-        self.lines = list(enumerate(texts.pop().split("\n"), 1))
-        if found := re.match(r"\s*pcp_file_version\s*=\s*([0-9]{1,3})", self.lines[0][1].lower()):
-            self.version, self.lines = int(found[1]), self.lines[1:] or [(1, "")]
-        if self.version > 4:
-            raise self.mistake(1, f"layout {self.version} is not known; save the project with HYDRUS-1D 4")
-        for number, line in self.lines[5:]:
-            if (
-                re.search(r"\s[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?\s+[-+]?[0-9]+,[0-9]", f" {line}")
-                and "." not in line
-            ):
-                raise self.mistake(number, "these look like decimal commas, which HYDRUS misreads; use points")
+        self.path, self.lines = paths[0], texts.pop().split("\n")
+        self.version, self.next, self.line, self.label = 0, 0, 1, ""
+        if found := re.match(r"\s*+pcp_file_version\s*+=\s*+([0-9]{1,3})", self.lines[0].lower()):
+            self.version, self.next = int(found[1]), 1
+        if self.version > 5:
+            raise self.mistake(f"layout {self.version} is not known; save the project with HYDRUS 4 or 5")
 
-    def mistake(self, line: int, text: str) -> InputError:
-        return InputError(f"{self.path}, line {line}: {text}")
+    def mistake(self, text: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.path}, line {min(line or self.line, len(self.lines))}: {text}")
 
-    def row(self, number: int, line: str, names: str, count: int | None = None) -> list[float]:
-        """The values of a line that must begin with those that `names` lists."""
-        values = leading_values(line)
-        if len(values) < (len(names.split()) if count is None else count):
-            raise self.mistake(number, f"expected the values of {names}, but found {shown(line.strip())}")
+    def text(self) -> str:
+        """The next line, whatever it holds."""
+        self.next += 1
+        return self.lines[self.next - 1].strip() if self.next <= len(self.lines) else ""
+
+    def ahead(self) -> str:
+        """The next line that is not blank, in lower case; it stays unread."""
+        rows = (self.lines[row].strip() for row in range(self.next, len(self.lines)))
+        return next(filter(None, rows), "").lower()
+
+    def at_end(self) -> bool:
+        return not (line := self.ahead()) or line.startswith(("end", "***"))
+
+    def heading(self, *words: str) -> int | None:
+        """The row of the block whose heading holds the first of these words that any does."""
+        rows = [(row, " ".join(line.upper().split())) for row, line in enumerate(self.lines) if _HEADING.match(line)]
+        return next((row for word in words for row, line in rows if word.upper() in line), None)
+
+    def block(self, letter: str, title: str) -> None:
+        """Go past a block's heading. HYDRUS skips that line unread, so if none names the block, it is the next."""
+        row = self.heading(title, f"BLOCK {letter}:")
+        if row is None and (not self.ahead() or self.ahead().strip("* ").startswith("end of")):
+            raise InputError(f"{self.path} has no block {letter} ({title}), which its switches call for; save it again")
+        self.next = (self.next if row is None else row) + 1
+
+    def values(self, names: str, count: int, least: int | None = None, labelled: bool = True) -> list[float]:
+        """The next record, and any further values on its last line. It has `count`, or in older layouts `least`."""
+        least = count if least is None else least
+        self._find_values(names, labelled)
+        self.line, values, last = self.next + 1, list[float](), 0
+        while self.next < len(self.lines):
+            line, open_ended = self.lines[self.next], bool(values) and self.lines[self.next - 1].rstrip()[-1:] != ","
+            more, stop = _scan(line, after_value=open_ended)
+            if len(values) >= least and not 0 < len(more) <= count - len(values):
+                break
+            if "," in line and "." not in line and _DECIMAL_COMMAS.search(f" {line}"):
+                raise self.mistake("these look like decimal commas, which HYDRUS misreads; use points", self.next + 1)
+            if len(values) == last == len(more) > count - len(values):
+                break  # That is the next row of a table whose rows are all too short.
+            values, last, self.next = values + more, len(more), self.next + 1
+            if stop == "/":
+                return values + [EMPTY] * (least - len(values))
+            if len(values) >= count or stop:
+                break
+        if len(values) < least:
+            found = f"found {len(values)} in {shown(self.lines[self.line - 1].strip())}"
+            raise self.mistake(f"expected {least} values for {names}, but {found}")
         return values
 
-    def block(self, letter: str, title: str) -> Block:
-        """The lines from `*** BLOCK X: TITLE` to the next such line."""
-        heads = [k for k, (_, line) in enumerate(self.lines) if re.match(r"\s*\*+\s*(BLOCK|END)", line.upper())]
-        for word in (title.upper(), f"BLOCK {letter}:"):
-            for first, last in zip(heads, [*heads[1:], len(self.lines)]):
-                if word in " ".join(self.lines[first][1].upper().split()):
-                    return Block(self, self.lines[first:last])
-        raise InputError(f"{self.path} has no block {letter} ({title}), which its switches call for; save it again")
+    def _find_values(self, names: str, labelled: bool) -> None:
+        """Skip the label unread, and then what could only be more of it."""
+        if labelled:
+            self.label = self.text()
+        while self.next < len(self.lines):
+            line = self.lines[self.next].strip()
+            if leading_values(line) or line.startswith("/"):
+                return
+            numbers = sum(_NUMBER.fullmatch(word) is not None for word in line.lower().split())
+            mangled = re.match(r"[-+.]?[0-9]", line) or 2 * numbers >= len(line.split())
+            if line and (not labelled or mangled or _HEADING.match(line)):
+                raise self.mistake(f"expected the values of {names}, but found {shown(line)}", self.next + 1)
+            self.label, self.next = line or self.label, self.next + 1
+        raise self.mistake(f"the file ends before the values of {names}", len(self.lines))
 
+    def named(self, names: str, later: str = "", extra: str = "") -> Keys:
+        """The next record by name. Some writers leave out the `later` values, and HYDRUS 4.08 the `extra` ones."""
+        count, optional = len(names.split()), f"{later} {extra}".split()
+        values = self.values(names, count + len(later.split()), count)
+        return dict.fromkeys(optional, 0.0) | dict(zip(names.split() + optional, values))
 
-@dataclass
-class Record:
-    label: str
-    rows: list[tuple[int, str]] = field(default_factory=list)
+    def row(self, names: str, labelled: bool = True) -> Keys:
+        """The next record by name, with no value left empty."""
+        keys = dict(zip(names.split(), self.values(names, len(names.split()), labelled=labelled)))
+        self.require(list(keys), list(keys.values()))
+        return keys
 
+    def table(self, names: str, rows: int) -> list[Keys]:
+        return [self.row(names, labelled=not row) for row in range(rows)]
 
-class Block:
-    """Records, taken in order. A label's wording differs between writers, so it is used only to spot optional ones."""
+    def require(self, names: Sequence[str], values: Sequence[float]) -> None:
+        for name, value in zip(names, values):
+            if math.isnan(value):
+                raise self.mistake(f"{name} is empty, between two commas or after a slash; give it a value")
 
-    def __init__(self, file: InputFile, lines: list[tuple[int, str]]) -> None:
-        self.file, self.lines = file, lines
-        records = [Record("")]
-        for number, line in lines:
-            if leading_values(line):
-                records[-1].rows.append((number, line))
-            elif re.match(r"\s*[-+.]?[0-9]", line):
-                records[-1].rows.append((number, line))  # A mangled number is no label.
-            elif line.strip():
-                records.append(Record(line.strip().lower()))
-        self.records = [record for record in reversed(records) if record.rows]
-        self.line = lines[0][0]
-
-    def next_is(self, label: str) -> bool:
-        return bool(self.records) and label.lower() in self.records[-1].label
-
-    def _take(self, names: str) -> Record:
-        if not self.records:
-            raise self.file.mistake(self.lines[-1][0], f"the block ends before the values of {names}")
-        self.line = self.records[-1].rows[0][0]
-        return self.records.pop()
-
-    def values(self, names: str, count: int | None = None) -> list[float]:
-        """The next record, which may run over several lines: at least one value per name, or `count`."""
-        text = " ".join(" ".join(map(repr, leading_values(line))) or line for _, line in self._take(names).rows)
-        values = leading_values(text)
-        if len(values) < (count := len(names.split()) if count is None else count):
-            raise self.file.mistake(self.line, f"expected {count} values for {names}, but found {len(values)}")
-        return values
-
-    def named(self, names: str, optional: str = "") -> dict[str, float]:
-        """The next record by name. `optional` ones, which older layouts lack, follow the others and default to 0."""
-        return dict.fromkeys(optional.split(), 0.0) | dict(zip(f"{names} {optional}".split(), self.values(names)))
-
-    def table(self, names: str, rows: int) -> list[dict[str, float]]:
-        """The next record, with one line for each of `rows` materials."""
-        record = self._take(names)
-        if len(record.rows) != rows:
-            raise self.file.mistake(
-                self.line, f"expected {rows} rows of {names}, one per material, not {len(record.rows)}"
-            )
-        return [dict(zip(names.split(), self.file.row(number, line, names))) for number, line in record.rows]
-
-    def count(self, value: float, name: str, least: int = 0) -> int:
-        if not value.is_integer() or not least <= value <= 10**7:
-            raise self.file.mistake(self.line, f"{name} must be a whole number from {least} up, not {value:g}")
+    def count(self, value: float, name: str, least: int = 0, most: int = MOST_ROWS) -> int:
+        if not float(value).is_integer() or not least <= value <= most:
+            raise self.mistake(f"{name} must be a whole number from {least} to {most:,}, not {value:g}")
         return int(value)
+
+    def switches_past(self, known: int) -> list[str]:
+        """The labels of the last record's further switches that are on: a later HYDRUS gave them a meaning."""
+        pairs = list(zip(self.label.split(), leading_values(self.lines[self.line - 1])))[known:]
+        return [name for name, on in pairs if on == 1 and re.fullmatch(r"l(?!Dummy)[A-Z]\w{1,20}", name)]
+
+
+def kept(row: list[float], before: list[float] | None) -> list[float]:
+    """A table's row, whose empty values keep those of the row before."""
+    if before is None or not math.isnan(sum(row)):
+        return row
+    return [old if math.isnan(new) else new for new, old in zip(row, before)]

@@ -6,45 +6,83 @@ from typing import Any
 
 import numpy as np
 
-from numbart.readers.hydrus.draft import Draft, numeral
+from numbart.readers.hydrus.draft import Draft, in_turn, numeral
 from numbart.readers.hydrus.materials import Material
-from numbart.readers.hydrus.project import Project, soil_name
-from numbart.readers.hydrus.selector import Keys, Species
+from numbart.readers.hydrus.project import Project
+from numbart.readers.hydrus.records import Keys
+from numbart.readers.hydrus.selector import Species
+from numbart.readers.hydrus.steps import Steps
 
 _NO_SORPTION = {"model": "linear", "kd": 0}
 
 
-def write_solutes(project: Project, draft: Draft, has_roots: bool) -> None:
-    selector, nodes = project.selector, project.nodes
-    parent = None
+def under_pond(project: Project) -> np.ndarray:
+    """A pond starts at the surface node's concentration. If HYDRUS's differs, a node just below keeps the soil's."""
+    selector, z = project.selector, project.nodes.z
+    ponded = selector["WLayer"] and selector["lWat"] and project.head[0] > 0
+    differs = any(species.top != start[0] for species, start in zip(selector.species, project.concentrations))
+    return np.array([z[0] - 1e-3 * (z[0] - z[1])] if ponded and differs else [])
+
+
+def write_solutes(project: Project, draft: Draft, has_roots: bool, outflow: Steps | None) -> None:
+    selector, parent = project.selector, None
+    if selector["lDualNEq"]:
+        draft.refuse("kinetic sorption together with immobile water (lDualNEq)")
     for k, species in enumerate(selector.species):
         name = f"c{k + 1}"
+        materials = {soil.name: selector.materials[soil.index] for soil in project.soils}
         rows = {
-            index: species.reactions[index] | {"rho": selector.materials[index]["Bulk.d."]} for index in project.used
+            soil.name: species.reactions[soil.index] | {"rho": materials[soil.name]["Bulk.d."]}
+            for soil in project.soils
         }
         if any(row["Henry"] for row in rows.values()):
-            draft.refused.append("volatile solutes in the gas phase (Henry)")
-        if selector["lInitM"] and nodes.concentrations[k].any():
-            draft.refused.append("initial solute given as a total mass (lInitM)")
-        keys: dict[str, Any] = {"name": name, "initial": None}
-        if nodes.concentrations[k].any():
-            keys["initial"] = draft.profile(name, nodes.z, nodes.concentrations[k])
+            draft.refuse("volatile solutes in the gas phase (Henry)")
+        if any(row["SnkG0"] for row in rows.values()):
+            draft.refuse("production in the gas phase (SnkG0)")
+        if any(material["ThImob"] > 0 for material in materials.values()):
+            draft.refuse("immobile water (Mobile WC above 0)")
+        elif any(materials[soil]["Frac"] < 1 and _sorbs(row) for soil, row in rows.items()):
+            draft.refuse("kinetic sorption (Frac below 1)")
+        keys: dict[str, Any] = {"name": name, "initial": _initial(project, draft, k)}
         keys |= _diffusion(project, species, draft)
-        keys["dispersivity"] = _by_soil({index: selector.materials[index]["DisperL."] for index in rows}, 0)
-        keys["sorption"] = _by_soil({index: _isotherm(row, draft) for index, row in rows.items()}, _NO_SORPTION)
-        reactions, share = _reactions(name, rows, k + 1 < len(selector.species))
+        keys["dispersivity"] = _by_soil({soil: material["DisperL."] for soil, material in materials.items()}, 0)
+        keys["sorption"] = _by_soil({soil: _isotherm(row, draft) for soil, row in rows.items()}, _NO_SORPTION)
+        returned = {} if outflow is None else {project.soils[0].name: _returned(project, draft, name, outflow)}
+        reactions, share = _reactions(name, rows, k + 1 < len(selector.species), returned)
         keys |= reactions | {"parent": parent}
-        cap = selector.root_caps[k] if has_roots else 0
+        cap = max(selector.root_caps[k], 0) if has_roots else 0
         draft.table("[[solute]]", keys | {"root_uptake": cap or None})
         parent = None if not share else name if share == 1 else {name: share}
 
 
-def _by_soil(values: dict[int, Any], default: Any = None) -> Any:
+def _initial(project: Project, draft: Draft, k: int) -> Any:
+    z, values = project.nodes.z, project.concentrations[k]
+    if project.selector["lInitM"] and values.any():
+        draft.note("the initial solute was a total mass, and is written as the concentration that holds it.")
+    if (below := under_pond(project)).size:
+        draft.note("the pond starts with SolTop. That is the surface node's value, so a node is added just below it.")
+        z, values = np.insert(z, 1, below), np.insert(values, 0, project.selector.species[k].top)
+    return draft.profile(f"c{k + 1}", z, values) if values.any() else None
+
+
+def _returned(project: Project, draft: Draft, name: str, outflow: Steps) -> str:
+    """A gain at the surface node that equals what the outward flux takes from it."""
+    draft.note(
+        "the top's outward flux leaves its solute behind, so a reaction gives back at the surface node what it takes. "
+        "The budget shows both."
+    )
+    z = project.nodes.z
+    cell = (z[0] - z[1]) * (1 if project.soil[0] == project.soil[1] else 0.5)
+    rate = in_turn(outflow.edges, [numeral(2 * flux / cell) for flux in outflow.values])
+    return f"-({rate})*{name}*(z > {numeral(z[0] - cell / 2)})"
+
+
+def _by_soil(values: dict[str, Any], default: Any = None) -> Any:
     """One value if every soil has it, and none if that is the default; else a table by soil."""
     first, *others = values.values()
     if all(other == first for other in others):
         return None if first == default else first
-    return {soil_name(index): value for index, value in values.items()}
+    return values
 
 
 def _diffusion(project: Project, species: Species, draft: Draft) -> dict[str, Any]:
@@ -53,13 +91,13 @@ def _diffusion(project: Project, species: Species, draft: Draft) -> dict[str, An
         return {}
     if selector["lTort"]:
         if selector["lMoldrup"]:
-            draft.refused.append("Moldrup's tortuosity")
+            draft.refuse("Moldrup's tortuosity")
         return {"molecular_diffusion": species.diffusion}
     theta = project.by_node(Material.theta, project.head)
-    held = {index: theta[project.nodes.material == index] for index in project.used}
+    held = {soil.name: theta[project.soil == place] for place, soil in enumerate(project.soils)}
     if selector["lWat"] or any(np.ptp(values) > 1e-3 * values.max() for values in held.values()):
-        draft.refused.append("diffusion without tortuosity where the water content varies (lTort off)")
-    return {"diffusion": _by_soil({index: species.diffusion * values.mean() for index, values in held.items()})}
+        draft.refuse("diffusion without tortuosity where the water content varies (lTort off)")
+    return {"diffusion": _by_soil({soil: species.diffusion * values.mean() for soil, values in held.items()})}
 
 
 def _sorbs(row: Keys) -> bool:
@@ -71,7 +109,7 @@ def _isotherm(row: Keys, draft: Draft) -> dict[str, Any]:
     if not _sorbs(row):
         return _NO_SORPTION
     if row["Nu"] and row["Beta"] != 1:
-        draft.refused.append("the combined Freundlich-Langmuir isotherm (Nu above 0 with Beta other than 1)")
+        draft.refuse("the combined Freundlich-Langmuir isotherm (Nu above 0 with Beta other than 1)")
     if row["Nu"]:
         return {"model": "langmuir", "k": row["Nu"], "capacity": row["Ks"] / row["Nu"]}
     if row["Beta"] != 1:
@@ -79,7 +117,9 @@ def _isotherm(row: Keys, draft: Draft) -> dict[str, Any]:
     return {"model": "linear", "kd": row["Ks"]}
 
 
-def _reactions(name: str, rows: dict[int, Keys], has_child: bool) -> tuple[dict[str, Any], float]:
+def _reactions(
+    name: str, rows: dict[str, Keys], has_child: bool, returned: dict[str, str]
+) -> tuple[dict[str, Any], float]:
     """The keys of decay and reaction, and the share of the decay that feeds the next solute.
 
     HYDRUS has a plain and a primed rate per phase, and only the primed one feeds the chain. Where they stand in one
@@ -91,9 +131,9 @@ def _reactions(name: str, rows: dict[int, Keys], has_child: bool) -> tuple[dict[
     shares = {round(primed / (plain + primed), 12) for plain, primed in pairs if plain >= 0 and plain + primed > 0}
     summed = all(plain >= 0 for plain, _ in pairs) and (len(shares) <= 1 or not has_child)
     dissolved, sorbed, texts = {}, {}, {}
-    for index, row in rows.items():
-        dissolved[index] = row["SnkL1'"] + summed * row["SnkL1"]
-        sorbed[index] = row["SnkS1'"] + summed * row["SnkS1"] if _sorbs(row) else dissolved[index]
+    for soil, row in rows.items():
+        dissolved[soil] = row["SnkL1'"] + summed * row["SnkL1"]
+        sorbed[soil] = row["SnkS1'"] + summed * row["SnkS1"] if _sorbs(row) else dissolved[soil]
         power = name if row["Beta"] == 1 else f"max({name}, 1e-100)**{numeral(row['Beta'])}"
         held = power + (f"/(1 + {numeral(row['Nu'])}*{name})" if row["Nu"] else "")
         terms = {
@@ -102,10 +142,11 @@ def _reactions(name: str, rows: dict[int, Keys], has_child: bool) -> tuple[dict[
             "*theta": -row["SnkL0"],
             "": -row["SnkS0"] * row["rho"],
         }
-        texts[index] = " + ".join(numeral(rate) + factor for factor, rate in terms.items() if rate) or "0"
+        parts = [numeral(rate) + factor for factor, rate in terms.items() if rate]
+        texts[soil] = " + ".join([*parts, *filter(None, [returned.get(soil)])]) or "0"
     keys = {
         "decay": _by_soil(dissolved, 0),
         "sorbed_decay": _by_soil(sorbed) if sorbed != dissolved else None,
-        "reaction": _by_soil({index: text.replace("+ -", "- ") for index, text in texts.items()}, "0"),
+        "reaction": _by_soil({soil: text.replace("+ -", "- ") for soil, text in texts.items()}, "0"),
     }
     return keys, max(shares, default=0.0) if summed else 1.0

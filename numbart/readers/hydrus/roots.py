@@ -1,0 +1,172 @@
+"""A project's roots: their demand, their spread and its growth, and their stress."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from numbart.readers.hydrus.blocks import FROM_TABLE, LOGISTIC
+from numbart.readers.hydrus.draft import Draft, in_turn, numeral, plus
+from numbart.readers.hydrus.meteo import CONSTANT
+from numbart.readers.hydrus.project import Project
+from numbart.readers.hydrus.records import MOST_ROWS
+from numbart.readers.hydrus.steps import Steps
+
+MOST_DEPTHS = 1000
+
+
+def write_roots(project: Project, draft: Draft) -> bool:
+    """Add [roots], if the project's roots take up anything."""
+    selector, nodes, demand = project.selector, project.nodes, _demand(project, draft)
+    if not selector["lSink"]:
+        if demand.values.any():
+            draft.note("root uptake is off in the project, so its potential transpiration is not used.")
+        return False
+    weights = np.append(np.maximum(nodes.roots[:-1], 0), 0.0)  # HYDRUS gives the bottom node none
+    grows = selector["lRoot"] or (project.meteo is not None and project.meteo.keys["iCrop"] > CONSTANT)
+    if (nodes.roots < 0).any() and not grows:
+        draft.note("a negative Beta counts as no roots; HYDRUS 4.08 makes it a source of Beta times the bottom's flux.")
+    if selector["lRoot"] and selector["iRootIn"] == LOGISTIC:
+        demand = _in_season(project, demand)
+    if selector["lActiveU"] and selector.species:
+        _check_active_uptake(project, draft)
+    if not (demand.values.any() and (grows or weights.any())):
+        draft.note("root uptake is on, but the transpiration or every root weight is 0, so there are no roots.")
+        return False
+    if not selector["lWat"]:
+        draft.refuse("root uptake while water flow is off (lWat)")
+    if selector.keys.get("OmegaC", 1) != 1 and selector["OmegaC"] < 1:
+        draft.refuse("compensated root water uptake (OmegaC below 1)")
+    keys = {"transpiration": draft.series("transpiration", demand)}
+    keys["density"] = _growing(project, draft) if grows else draft.profile("root_density", nodes.z, weights)
+    if selector["iMoSink"]:
+        keys["s_shape"] = {"h50": -abs(selector["P50"]), "exponent": selector["P3"]}
+        draft.note("uptake follows the S-shaped curve at any head; HYDRUS stops it below ten times P50.")
+    else:
+        keys["feddes"] = _feddes(project, draft, np.ones(len(weights), bool) if grows else weights > 0)
+    draft.table("[roots]", keys)
+    return True
+
+
+def _demand(project: Project, draft: Draft) -> Steps:
+    selector, atmosphere, constant = (
+        project.selector,
+        project.atmosphere,
+        project.constant(abs(project.selector["rRoot"])),
+    )
+    if atmosphere is None:
+        return constant
+    if selector["KodTop"] == 0 and selector["TopInf"]:
+        return Steps(atmosphere.edges, np.abs(atmosphere["rRoot"]))
+    if selector["TopInf"]:
+        return project.rates.transpiration
+    if selector["lSink"] and (constant.values.any() or project.rates.transpiration.values.any()):
+        source = "SELECTOR.IN's rRoot" if constant.values.any() else "that of ATMOSPH.IN"
+        draft.note(
+            f"the transpiration is {source} throughout. Under a constant top, HYDRUS 4.08 ignores ATMOSPH.IN's rRoot, "
+            "and drops SELECTOR.IN's after the first record."
+        )
+        return constant if constant.values.any() else project.rates.transpiration
+    return constant
+
+
+def _check_active_uptake(project: Project, draft: Draft) -> None:
+    """With ATMOSPH.IN, its column cBot holds the potential rate."""
+    if len(project.selector.species) > 1:
+        draft.note("active uptake is on, but HYDRUS ignores it for more than one solute, so it is left out.")
+    elif project.atmosphere["cBot0"].any() if project.atmosphere else project.selector["SPot"]:
+        draft.refuse("active root uptake of solute (lActiveU)")
+
+
+def _in_season(project: Project, demand: Steps) -> Steps:
+    """There are roots only from tRMin to tRMax of each period."""
+    selector = project.selector
+    season, period = np.array([selector["tRMin"], selector["tRMax"]]), _period(project)
+    if period:
+        if (project.end - project.start) / period > MOST_ROWS:
+            raise selector.file.mistake("tPeriod is too short for the run; correct it", selector.lines["tPeriod"])
+        starts = period * np.arange(np.floor(project.start / period), project.end / period)
+        demand = demand.cut((starts[:, None] + np.append(season, 0)).ravel())
+    else:
+        demand = demand.cut(season)
+    times = demand.middles % period if period else demand.middles
+    return Steps(demand.edges, np.where((times > season[0]) & (times < season[1]), demand.values, 0.0))
+
+
+def _period(project: Project) -> float:
+    period = abs(project.selector["tPeriod"])
+    return period if period < project.end else 0.0
+
+
+def _growing(project: Project, draft: Draft) -> str:
+    """Hoffman and van Genuchten's spread: level over the top fifth of the roots' depth, then falling to nothing."""
+    z = project.nodes.z
+    if project.nodes.roots[0] > 0 and not (project.selector["lRoot"] and project.selector["iRootIn"] == LOGISTIC):
+        draft.note("growing roots leave out the surface node; HYDRUS 4.08 adds its Beta to the potential uptake.")
+    below = f"({numeral(z[0])} - z)" if z[0] else "-z"
+    depth = f"max({_depth(project, draft)}, {numeral(z[0] - 0.5 * (z[1] + z[min(2, len(z) - 1)]))})"
+    return f"min(max(1 - {below}/{depth}, 0), 0.8) if z < {numeral(z[0] - 0.1 * (z[0] - z[1]))} else 0".replace(
+        "- -", "+ "
+    )
+
+
+def _depth(project: Project, draft: Draft) -> str:
+    selector = project.selector
+    if selector["lRoot"] and selector["iRootIn"] == LOGISTIC:
+        return _logistic(project)
+    if selector["lRoot"] and selector["iRootIn"] == FROM_TABLE:
+        times, depths = np.array([list(row.values()) for row in selector.root_depths]).T
+        if (np.diff(times) < 0).any():
+            raise selector.file.mistake("the times of root growth must not fall; sort them", selector.lines["iRootIn"])
+        lines = [
+            f"{numeral(old)} + {numeral((new - old) / (end - start))}*({plus('t', -start)})" if end > start else "0"
+            for start, end, old, new in zip(times, times[1:], depths, depths[1:])
+        ]
+        edges, texts = np.concatenate([[-np.inf], times, [np.inf]]), [numeral(depths[0]), *lines, numeral(depths[-1])]
+    else:
+        records = project.meteo if project.meteo and project.meteo.keys["iCrop"] > CONSTANT else project.atmosphere
+        if records is None:
+            raise selector.file.mistake("the roots' depth is to come from ATMOSPH.IN, which this project does not use")
+        edges, depths = records.steps("RootDepth").merged()
+        texts = list(map(numeral, depths))
+    if len(texts) > MOST_DEPTHS:
+        draft.refuse(f"root growth through more than {MOST_DEPTHS} depths (lRoot)")
+    return in_turn(edges, texts)
+
+
+def _logistic(project: Project) -> str:
+    """Verhulst's curve from xRMin to xRMax, through xRMed at tRMed, or with iRFak = 1 through halfway at midseason."""
+    selector = project.selector
+    start, least, most = selector["tRMin"], selector["xRMin"], selector["xRMax"]
+    halfway = (start + selector["tRMax"]) / 2, (least + most) / 2
+    time, depth = halfway if selector["iRFak"] == 1 else (selector["tRMed"], selector["xRMed"])
+    if time <= start or depth <= 0 or most < least or most <= 0:
+        fault = "root growth needs tRMin < tRMed, 0 < xRMed and xRMin <= xRMax; correct them"
+        raise selector.file.mistake(fault, selector.lines["tRMin"])
+    if most == least:
+        return numeral(most)
+    rate = -np.log(max(least * (most - depth), 1e-4) / (depth * (most - least))) / (time - start)
+    age = plus(f"t % {numeral(_period(project))}" if _period(project) else "t", -start)
+    return f"{numeral(most)}/(1 + {numeral(most / max(least, 1e-3) - 1)}*exp({numeral(-rate)}*max({age}, 0)))"
+
+
+def _feddes(project: Project, draft: Draft, rooted: np.ndarray) -> dict[str, Any]:
+    selector, cm = project.selector, project.cm or 1.0
+    optimal = {selector.materials[index]["POptm"] for index in set(project.nodes.material[rooted].tolist())}
+    if len(optimal) > 1:
+        draft.refuse("a Feddes head POptm that differs between the materials of the root zone")
+    h1, high, low, h4 = (-abs(selector[key]) for key in ("P0", "P2H", "P2L", "P3"))
+    h2, nudge = min(optimal), 1e-3 * cm
+    if h1 == h2 == 0:
+        draft.note("P0 = POptm = 0 means full uptake from saturated soil, so h1 and h2 lie above any head.")
+        h1, h2 = 2e6 * cm, 1e6 * cm
+    if h2 < max(high, low) or (h4 > min(high, low) and high != low):
+        draft.refuse("Feddes heads that are out of order (POptm below P2H or P2L, or P3 above one)")
+    if h2 >= h1 or h4 >= min(high, low):
+        draft.note("where Feddes's function jumps, it now rises over 0.001 cm.")
+        h1, h4 = h1 if h1 > h2 else h2 + nudge, h4 if h4 < min(high, low) else min(high, low) - nudge
+    demands = [selector["r2L"], selector["r2H"]]
+    if demands[0] >= demands[1]:  # then h3 jumps at r2H
+        demands = [demands[1], demands[1] + 1e-6 * (abs(demands[1]) or 1e-6)]
+    return {"h1": h1, "h2": h2, "h3": high if high == low else {"demand": demands, "values": [low, high]}, "h4": h4}
