@@ -69,7 +69,9 @@ def to_simplices(elements: Elements) -> tuple[np.ndarray, np.ndarray, Labels]:
     kept, merged = _first_copies(cells) if elements.repeats else (slice(None), np.arange(len(cells)))
 
     labels = Labels(point_data=elements.point_data)
-    labels.cell_data = {name: values[parents[kept]] for name, values in elements.element_data.items()}
+    labels.cell_data = {
+        name: _of_any_copy(values[parents], kept, merged) for name, values in elements.element_data.items()
+    }
     for keys, numbers in _named_sets(elements, dimension):
         members = np.sort(merged[_children(parents, numbers)])
         labels.regions |= dict.fromkeys(keys, members[np.diff(members, prepend=-1) > 0])
@@ -79,8 +81,19 @@ def to_simplices(elements: Elements) -> tuple[np.ndarray, np.ndarray, Labels]:
     return elements.points, cells[kept], labels
 
 
+def _of_any_copy(values: np.ndarray, kept: np.ndarray | slice, merged: np.ndarray) -> np.ndarray:
+    """Gmsh writes a cell once for each of its groups, and its data for only one of those copies."""
+    own = values[kept]
+    lacking = np.isnan(own)[merged] & ~np.isnan(values)
+    own[merged[lacking]] = values[lacking]
+    return own
+
+
 def _named_sets(elements: Elements, dimension: int) -> list[tuple[list[Label], np.ndarray]]:
-    """Each set's name and number, and its elements. A name that several numbers share stands for them all."""
+    """Each set's name and number, and its elements. A name that several numbers share stands for them all.
+
+    A name without elements stays, as an empty set, so that a group `top` that lost them never passes for the side.
+    """
     by_tag: dict[int, list[np.ndarray]] = {}
     for own, tag, numbers in elements.sets:
         if own == dimension and len(numbers):
@@ -95,7 +108,8 @@ def _named_sets(elements: Elements, dimension: int) -> list[tuple[list[Label], n
     for name, tags in by_name.items():
         if name and len(tags) > 1:
             sets.append(([name], np.concatenate([numbers for tag in tags for numbers in by_tag[tag]])))
-    return sets
+    lost = {name: None for (own, _), name in elements.names.items() if own == dimension and name not in by_name}
+    return sets + [([name], np.empty(0, np.int64)) for name in lost if name]
 
 
 def _children(parents: np.ndarray, numbers: np.ndarray) -> np.ndarray:

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import reprlib
-from contextlib import redirect_stderr
-from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +9,10 @@ import numpy as np
 from numbart.errors import InputError
 from numbart.mesh.arrays import Labels
 from numbart.mesh.capacity import memory_at_hand
-from numbart.mesh.elements import SHAPES, Block, Elements, tagged_sets, to_simplices
+from numbart.mesh.elements import Elements, tagged_sets, to_simplices
 from numbart.mesh.gmsh import read_gmsh
 from numbart.mesh.vtu import read_vtu
+from numbart.mesh.xdmf_grid import read_xdmf
 
 _MEMORY_PER_BYTE = 12  # of a file, while it is read and checked
 _TAG_ARRAYS = ("MaterialIDs", "gmsh:physical", "CellEntityIds", "medit:ref")  # the first that a file has gives its sets
@@ -43,34 +41,12 @@ def read_file(path: Path) -> tuple[np.ndarray, np.ndarray, Labels]:
     try:
         if suffix.startswith(".msh"):
             return to_simplices(read_gmsh(data))
-        return to_simplices(_with_sets(read_vtu(data) if suffix == ".vtu" else _read_xdmf(path)))
+        return to_simplices(_with_sets(read_vtu(data) if suffix == ".vtu" else read_xdmf(data, path.parent)))
     except InputError:
         raise
     except Exception as error:  # the decoders of XML, base64, zlib and HDF5 each have errors of their own
         reason = " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":")[:300]
         raise InputError(f"it is damaged, or not a {suffix} file with one mesh ({reason}). Save it again") from None
-
-
-def _read_xdmf(path: Path) -> Elements:
-    import meshio
-
-    with redirect_stderr(StringIO()):  # meshio prints its warnings
-        mesh = meshio.xdmf.read(path)  # meshio.read would exit on a bad file
-    found = Elements(np.asarray(mesh.points), [])
-    count = 0
-    for block in mesh.cells:
-        shape = block.type.rstrip("0123456789")
-        if shape not in SHAPES:
-            raise InputError(f"its {reprlib.repr(block.type)} cells cannot be split here. Tetrahedralize them first")
-        nodes = block.data.reshape(len(block.data), -1)
-        found.blocks.append(Block(shape, nodes, count + np.arange(len(nodes))))
-        count += len(nodes)
-    cell_data = {name: np.concatenate(parts) for name, parts in mesh.cell_data.items()}
-    for target, data in ((found.point_data, mesh.point_data), (found.element_data, cell_data)):
-        scalar = {name: values for name, values in data.items() if values.size == len(values)}
-        target |= {name: values.reshape(-1) for name, values in scalar.items() if values.dtype.kind in "iuf"}
-    found.names = {(int(dimension), int(tag)): name for name, (tag, dimension) in mesh.field_data.items()}
-    return found
 
 
 def _with_sets(found: Elements) -> Elements:

@@ -17,15 +17,16 @@ from numbart.errors import InputError
 from numbart.mesh.elements import SHAPES, Block, Elements, tagged_sets
 from numbart.mesh.gmsh_stream import Stream
 
+# Elements up to the fifth order, with and without their inner nodes.
 _NODES_BY_TYPE = {
     "vertex": {15: 1},
     "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
     "triangle": {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
-    "quad": {3: 4, 16: 8, 10: 9, 39: 12, 36: 16, 37: 25},
-    "tetra": {4: 4, 11: 10, 29: 20, 30: 35, 31: 56},
-    "pyramid": {7: 5, 19: 13, 14: 14, 118: 30},
-    "wedge": {6: 6, 18: 15, 13: 18, 90: 40},
-    "hexahedron": {5: 8, 17: 20, 12: 27, 92: 64, 93: 125},
+    "quad": {3: 4, 16: 8, 10: 9, 39: 12, 36: 16, 40: 16, 37: 25, 41: 20, 38: 36},
+    "tetra": {4: 4, 11: 10, 137: 16, 29: 20, 32: 22, 30: 35, 33: 28, 31: 56},
+    "pyramid": {7: 5, 19: 13, 14: 14, 125: 21, 118: 30, 126: 29, 119: 55, 127: 37, 120: 91},
+    "wedge": {6: 6, 18: 15, 13: 18, 111: 24, 90: 40, 112: 33, 91: 75, 113: 42, 106: 126},
+    "hexahedron": {5: 8, 17: 20, 12: 27, 99: 32, 92: 64, 100: 44, 93: 125, 101: 56, 94: 216},
 }
 _TYPES = {code: (shape, nodes) for shape, codes in _NODES_BY_TYPE.items() for code, nodes in codes.items()}
 
@@ -126,7 +127,7 @@ class _Reader:
 
     def element_type(self, code: int) -> tuple[str, int]:
         if code not in _TYPES:
-            self.stream.fail(f"element type {code} is unknown; use elements of first or second order")
+            self.stream.fail(f"element type {code} is unknown; use elements of the fifth order or lower")
         return _TYPES[code]
 
     def elements_by_entity(self) -> None:

@@ -20,6 +20,11 @@ from numbart.mesh.order import by_lowest_node, inverse, local_order
 from numbart.mesh.owners import box_of, box_owners, cut_grid, graph_owners
 from numbart.runtime.ranks import Exchange, Ranks
 
+_EMPTY = (
+    "is named in the mesh file, but has no elements. Gmsh's format 2.2 loses them when all elements are saved: save as "
+    "format 4.1, or with Mesh.SaveAll = 0"
+)
+
 
 @dataclass(eq=False, repr=False)
 class Part:
@@ -63,16 +68,20 @@ class Part:
         if (key := find(region, regions)) is None:
             known = f"its regions are {listing(regions)}" if regions else "it has none, so choose cells by `where`"
             raise InputError(f"the mesh has no region {reprlib.repr(region)}{suggestion(region, regions)}; {known}")
+        if not len(regions[key]):
+            raise InputError(f"region {reprlib.repr(key)} {_EMPTY}")
         inside = np.zeros(self.mesh.cell_count, bool)
         inside[regions[key]] = True
         return inside[self.cell_ids]
 
     def _facets_in(self, key: Label) -> np.ndarray:
         group, whole = self.mesh.groups[key], facet_nodes(self.mesh.cells, *self.mesh._facets)
+        if not len(group):
+            raise InputError(f"group {reprlib.repr(key)} {_EMPTY}; or else none of them touches the mesh's cells")
         labels = row_labels(np.concatenate([group, whole, self.node_ids[self.outline.nodes]]))
         in_group, in_whole, in_part = np.split(labels, [len(group), len(group) + len(whole)])
         inner = np.count_nonzero(~np.isin(in_group, in_whole))
-        if inner or not len(group):
+        if inner:
             raise InputError(
                 f"group {reprlib.repr(key)} is not on the mesh's outline"
                 + (f" with {inner:,} of its {len(group):,} facets" if inner < len(group) else "")

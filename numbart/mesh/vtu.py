@@ -21,6 +21,7 @@ import numpy as np
 from numbart.errors import InputError
 from numbart.mesh.capacity import check_fits
 from numbart.mesh.elements import SHAPES, Block, Elements
+from numbart.mesh.pieces import join_pieces, without_ghosts
 
 _TYPES_BY_SHAPE = {
     "vertex": (1,),
@@ -65,18 +66,21 @@ def read_vtu(data: bytes) -> Elements:
             continue
         points.append(arrays.read(piece.findall("Points/DataArray")[0], 3 * nodes).reshape(nodes, 3))
         for shape, corners, numbers in _blocks(piece, arrays, cells):
+            if not 0 <= corners.min() <= corners.max() < nodes:
+                raise InputError(f"one of its {shape} cells names a node that it does not have. Save the mesh again")
             blocks.append(Block(shape, corners + node_count, numbers + cell_count))
         point_data.append(arrays.scalars(piece.findall("PointData/DataArray"), nodes))
         cell_data.append(arrays.scalars(piece.findall("CellData/DataArray"), cells))
         node_count, cell_count = node_count + nodes, cell_count + cells
     found = Elements(np.concatenate(points) if points else np.empty((0, 3)), blocks)
     for target, parts in ((found.point_data, point_data), (found.element_data, cell_data)):
-        target |= {name: np.concatenate([part[name] for part in parts]) for first in parts[:1] for name in first}
+        shared = [name for first in parts[:1] for name in first if all(name in part for part in parts)]
+        target |= {name: np.concatenate([part[name] for part in parts]) for name in shared}
     for item in root.findall("UnstructuredGrid/FieldData/DataArray[@NumberOfTuples='2']"):
         if item.get("type", "").startswith("Int") and item.get("NumberOfComponents", "1") == "1":
             tag, dimension = arrays.read(item, 2).tolist()  # how meshio keeps Gmsh's names
             found.names[dimension, tag] = item.attrib["Name"]
-    return found
+    return join_pieces(without_ghosts(found), [len(piece) for piece in points])
 
 
 def _blocks(piece: Element, arrays: _Arrays, count: int) -> list[Block]:

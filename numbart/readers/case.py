@@ -27,6 +27,7 @@ _CURES = (
     (r"[“”‘’„]", 'use straight quotes (")'),
     (r"[\u00a0\u202f\u200b]", "the line has a non-breaking or invisible space; type it again"),
     (r"[\u2212\u2013]", "use a plain minus sign (-)"),
+    (r"[=\[,]\s*[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]", "write a date as 2024-01-31, or 2024-01-31T06:00:00"),
     (r"=\s*[-+]?[0-9]+,[0-9]", "write decimals with a point, and lists in [brackets]"),
     (r"[=\[,]\s*[-+]?\.[0-9]|[0-9]\.(?![0-9])", "a decimal point needs a digit on each side, as in 0.5"),
     (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import PlainValidator, WithJsonSchema, model_validator
 
+from numbart.text.columns import read_columns
+from numbart.text.missing import stand_ins
 from numbart.values.numbers import NUMBER_LIST, Array, FilePath, array
 from numbart.values.table import Table
 
@@ -47,13 +50,17 @@ class Profile(Table):
         """The same profile with its points listed."""
         if self.file is None:
             return self
-        from numbart.text.columns import read_columns
-
         columns = read_columns(folder, self.file, [str(self.z), str(self.column)])
         heights, values = columns.numbers(0), columns.numbers(1)
         if (row := _out_of_order(heights)) is not None:
             order = f"{heights[row]:g} follows {heights[row - 1]:g}"
             raise columns.mistake(row, f"z must only rise or only fall, but {order}; sort the rows and drop repeats")
+        for title, numbers in zip(columns.titles, (heights, values)):
+            for code in stand_ins(numbers)[0][:1]:
+                doubt = f"{title} {code:.12g} looks like a mark for no data; delete the row if it is one"
+                columns.doubts.append(str(columns.mistake(int(np.argmax(numbers == code)), doubt)))
+        for doubt in columns.doubts:
+            warnings.warn(doubt, UserWarning, stacklevel=2)
         return Profile(z=heights, values=values)
 
     def at(self, heights: np.ndarray) -> np.ndarray:

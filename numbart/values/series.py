@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import PlainValidator, PrivateAttr, WithJsonSchema, model_validator
 
+from numbart.errors import InputError
 from numbart.mistakes import shown
 from numbart.text.zones import Dates, Epoch, as_date
 from numbart.values.numbers import Array, FilePath, array, number
@@ -115,6 +116,8 @@ class Series(Table):
     _origin: Origin = PrivateAttr(default=Origin())
 
     def __init__(self, /, **keys: Any) -> None:
+        if is_pandas(keys.get("values")) and np.ndim(keys["values"]) != 1:
+            raise InputError("a series takes one column of a DataFrame, as in frame['rain'], not the whole")
         indexed = is_pandas(keys.get("values")) and keys.get("times") is None
         if indexed:
             keys["times"] = keys["values"].index

@@ -11,6 +11,7 @@ from numbart.errors import InputError
 from numbart.mistakes import Findings
 from numbart.text.columns import TableFiles
 from numbart.text.dates import read_dates
+from numbart.text.missing import stand_ins
 from numbart.text.zones import Dates, Epoch, spelled
 from numbart.values.series import Origin, Series
 
@@ -29,6 +30,9 @@ def loaded(
         times, values, origin = _read(series, files or TableFiles(folder), level)
     elif origin.name and origin.until == np.inf:
         times, origin = _with_end(times, origin, series.interpolate == "linear", level)
+        for code in np.concatenate(stand_ins(values))[:1]:
+            doubt = f"{origin.place(int(np.argmax(values == code)))}: {code:.12g} looks like a mark for no data"
+            origin = replace(origin, doubts=(*origin.doubts, f"{doubt}; correct it if it is one"))
     elif times.dtype.kind == "f" and series.scale == 1:
         return series
     if times.dtype.kind != "f":

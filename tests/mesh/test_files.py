@@ -97,6 +97,23 @@ def two_soils(path, **options):
     return write_vtu(path, points, cells, [("MaterialIDs", [1, 1, 2, 2, 0]), ("k", [0, 0.5, 2, 3, 0])], **options)
 
 
+SQUARE = '<DataItem Dimensions="5 2" Format="XML">0 0  1 0  1 1  0 1  9 9</DataItem>'
+XDMF = {
+    "plain": ('TopologyType="Triangle"', "0 1 2 0 2 3", ""),
+    "from one": ('Type="Triangle" BaseOffset="1"', "1 2 3 1 3 4", ""),
+    "mixed from one": ('Type="Mixed" BaseOffset="1"', "4 1 2 3 3 3 1 3 4", ""),
+    "annotated": ('Type="Triangle"', "0 1 2 0 2 3", '<Time Value="3"/><Information Name="by" Value="me"/>'),
+}
+
+
+def xdmf(topology, cells, more, points=SQUARE):
+    return f"""<Xdmf Version="3.0"><Information Name="a"/><Domain><Grid>{more}
+    <Topology {topology}><DataItem Dimensions="{len(cells.split())}" NumberType="Int">{cells}</DataItem></Topology>
+    <Geometry Type="XY">{points}</Geometry>
+    <Attribute Name="k" Center="Cell"><DataItem Dimensions="2">5 7</DataItem></Attribute>
+    </Grid></Domain></Xdmf>""".encode()
+
+
 def sizes(mesh):
     corners = mesh.points[mesh.cells]
     return np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / (1, 2, 6)[mesh.dimension - 1]
@@ -188,6 +205,64 @@ def test_files_converted_by_meshio(tmp_path, name, options):
     assert np.array_equal(mesh.point_data["head"], mesh.points[:, 0])
 
 
+@pytest.mark.parametrize("form", XDMF)
+def test_xdmf_in_its_several_forms_is_the_same_square(read, form):
+    mesh = read(xdmf(*XDMF[form]), "a.xdmf")
+    assert mesh.points[mesh.cells].tolist() == [[[0, 0], [1, 0], [1, 1]], [[0, 0], [1, 1], [0, 1]]]
+    assert mesh.cell_data["k"].tolist() == [5, 7]
+
+
+def test_xdmf_takes_a_binary_file_in_its_own_byte_order(read, tmp_path):
+    (tmp_path / "xy.bin").write_bytes(b"skip" + np.array([0, 0, 1, 0, 1, 1, 0, 1], ">f8").tobytes())
+    item = '<DataItem Dimensions="4 2" Format="Binary" Precision="8" Endian="Big" Seek="4">xy.bin</DataItem>'
+    assert read(xdmf(*XDMF["plain"], item), "a.xdmf") == read(xdmf(*XDMF["plain"]), "a.xdmf")
+    with pytest.raises(InputError, match=r"gone\.bin.*not beside"):
+        read(xdmf(*XDMF["plain"], item.replace("xy", "gone")), "a.xdmf")
+
+
+def test_vtu_pieces_that_touch_are_joined(read):
+    def array(name, values, kind="Int32", more=""):
+        return f'<DataArray Name="{name}" type="{kind}" {more}>{" ".join(map(str, values))}</DataArray>'
+
+    def piece(x, ghost):
+        points = [c for dx, z in [(0, 0), (1, 0), (1, 1), (0, 1), (2, 0), (2, 1)] for c in (x + dx, z, 0)]
+        cells = array("connectivity", [0, 1, 2, 3, 1, 4, 5, 2]) + array("offsets", [4, 8]) + array("types", [9, 9])
+        return f"""<Piece NumberOfPoints="6" NumberOfCells="2"><Cells>{cells}</Cells>
+        <Points>{array("Points", points, "Float64")}</Points><CellData>{array("vtkGhostType", [0, ghost])}</CellData>
+        <PointData>{array("x", points[::3])}{array("piece", [x] * 6)}</PointData></Piece>"""
+
+    mesh = read(f"<VTKFile><UnstructuredGrid>{piece(0, 1)}{piece(1, 0)}</UnstructuredGrid></VTKFile>".encode(), "a.vtu")
+    assert (mesh.node_count, sizes(mesh).sum(), partition(mesh, Ranks()).outline.size.sum()) == approx((8, 3, 8))
+    assert np.array_equal(mesh.point_data["x"], mesh.points[:, 0]) and np.isnan(mesh.point_data["piece"]).any()
+
+
+def test_data_for_a_cell_in_two_groups_may_be_numbered_by_either_copy(read):
+    data = b'$ElementData\n1\n"k"\n0\n3\n0\n1\n3\n5 0.5\n6 2\n9 3\n$EndElementData\n'
+    assert read(gmsh_bytes("2.2", None) + data).cell_data["k"].tolist() == [0.5, 0.5, 2, 3]
+
+
+@pytest.mark.parametrize(
+    "code, corners, nodes", [(32, 4, 22), (33, 4, 28), (137, 4, 16), (99, 8, 32), (38, 4, 36), (40, 4, 16), (41, 4, 20)]
+)
+def test_elements_of_high_order_are_read_by_their_corners(read, code, corners, nodes):
+    cube = [(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]
+    listed = [1, 2, 4, 5] if code in (32, 33, 137) else range(1, corners + 1)
+    points = "".join(f"{k} {x} {y} {z}\n" for k, (x, y, z) in enumerate(cube, 1))
+    element = " ".join(map(str, [1, code, 0, *listed, *[1] * (nodes - corners)]))
+    text = f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n8\n{points}$EndNodes\n$Elements\n1\n{element}\n$EndElements"
+    assert sizes(read(text.encode())).sum() == approx(1 / 6 if code in (32, 33, 137) else 1)
+
+
+def test_a_name_that_lost_its_elements_never_passes_for_a_side(read):
+    names = NAMES.replace("1 1 ", "1 41 ").replace("2 2 ", "2 42 ")
+    mesh = read(gmsh_bytes("2.2", None).replace(NAMES.encode(), names.encode()))
+    part = partition(Mesh.unpack(*mesh.pack()), Ranks())
+    assert "'Top': 0 facets" in mesh.describe() and part.facets_on("left").sum() == 1
+    for look_up, name in ((part.facets_on, "top"), (part.cells_in, "sand")):
+        with pytest.raises(InputError, match=r"no elements.*4\.1"):
+            look_up(name)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_mixed_solids_are_split_conformingly_in_any_numbering(tmp_path, seed):
     rng = np.random.default_rng(seed)
@@ -258,6 +333,7 @@ def test_a_file_of_something_else_is_refused_in_silence(read, name, capfd):
 def test_a_mangled_file_gives_a_valid_mesh_or_a_short_input_error(read, tmp_path):
     files = [("a.msh", gmsh_bytes(*form)) for form in GMSH]
     files += [("a.vtu", two_soils(tmp_path / "b.vtu", mode=mode).read_bytes()) for mode in ("Ascii", "Appended")]
+    files += [("a.xdmf", xdmf(*form)) for form in XDMF.values()]
     rng = random.Random(0)
     for name, whole in files * 150:
         data, start = bytearray(whole), rng.randrange(len(whole))

@@ -324,3 +324,12 @@ def test_a_mangled_table_gives_a_sound_series_or_an_input_error(tmp_path_factory
     shift = (series._origin.epoch.date.item() - DAYS[0]) / timedelta(1)
     kept = set(zip((series.times + shift).tolist(), series.values.tolist())) & set(enumerate(RAIN))
     assert len(kept) >= 20 - 2 * len(edits)
+
+
+def test_a_mark_in_a_profile_or_a_pandas_series_does_not_pass_in_silence(tmp_path):
+    (tmp_path / "p.csv").write_text("z,head\n0,-10\n-5,-9999\n-10,-20\n")
+    with pytest.warns(UserWarning, match="line 3.*-9999"):
+        Profile(file="p.csv", z="z", column="head").loaded(tmp_path)
+    assert "entry 1: 32767" in loaded(Series(values=pd.Series([1, 32767, 2])), tmp_path, None)._origin.doubts[0]
+    with pytest.raises(InputError, match="one column"):
+        Series(values=pd.DataFrame({"rain": RAIN}))
