@@ -18,18 +18,17 @@ from numbart.runtime.mpi import launched
 
 def make_axes(given: dict[str, Any], cells: Any, grading: Any) -> tuple[np.ndarray, ...]:
     """`given` holds each axis's two ends, or, if `cells` is None, all its nodes."""
-    axes = {name: _increasing(name, values) for name, values in given.items()}
+    axes = {name: increasing(name, values) for name, values in given.items()}
     counts = [len(nodes) - 1 for nodes in axes.values()] if cells is None else _counts(cells, list(axes))
-    try:
-        check_fits(math.prod(counts) * math.factorial(len(axes)), (launched() or (0, 1))[1])
-    except InputError as error:
-        raise InputError(f"mesh.cells: {error}") from None
+    check_grid_fits(counts, "mesh.cells")
     ratios = _ratios(grading, SIDES[len(axes)])
     if cells is None:
         if grading:
             raise InputError("mesh.grading needs mesh.cells; with lists of nodes, space them as you wish")
         if max(counts) == 1:
-            raise InputError(f"mesh.cells is missing: give a count for each of {', '.join(axes)}, or list their nodes")
+            raise InputError(
+                f"mesh.cells is missing: give a count for each of {', '.join(axes)}, their nodes, or a size"
+            )
         return tuple(axes.values())
     result = []
     for k, ((name, ends), count) in enumerate(zip(axes.items(), counts)):
@@ -42,20 +41,27 @@ def make_axes(given: dict[str, Any], cells: Any, grading: Any) -> tuple[np.ndarr
     return tuple(result)
 
 
-def _is_number(value: Any) -> bool:
+def check_grid_fits(counts: list[int], key: str) -> None:
+    try:
+        check_fits(math.prod(counts) * math.factorial(len(counts)), (launched() or (0, 1))[1])
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def is_number(value: Any) -> bool:
     real = isinstance(value, Real) and not isinstance(value, bool)
     return real and -1e100 < value < 1e100
 
 
-def _as_list(values: Any) -> Any:
+def as_list(values: Any) -> Any:
     if hasattr(values, "tolist"):
         return values.tolist()
     return list(values) if isinstance(values, tuple | range) else values
 
 
-def _increasing(name: str, values: Any) -> np.ndarray:
-    values = _as_list(values)
-    if not isinstance(values, list) or len(values) < 2 or not all(map(_is_number, values)):
+def increasing(name: str, values: Any) -> np.ndarray:
+    values = as_list(values)
+    if not isinstance(values, list) or len(values) < 2 or not all(map(is_number, values)):
         raise InputError(f"mesh.{name}: give two or more finite numbers, such as [0, 1], not {reprlib.repr(values)}")
     nodes = np.array(values, dtype=np.float64)
     rises = np.diff(nodes) > 16 * np.spacing(np.abs(nodes[1:]))
@@ -67,9 +73,9 @@ def _increasing(name: str, values: Any) -> np.ndarray:
 
 
 def _counts(cells: Any, names: list[str]) -> list[int]:
-    counts = _as_list(cells)
+    counts = as_list(cells)
     counts = counts if isinstance(counts, list) else [counts]
-    if len(counts) != len(names) or not all(_is_number(n) and n >= 1 and n == int(n) for n in counts):
+    if len(counts) != len(names) or not all(is_number(n) and n >= 1 and n == int(n) for n in counts):
         raise InputError(
             f"mesh.cells: give one whole number, at least 1, for each of {', '.join(names)}, not {reprlib.repr(cells)}"
         )
@@ -86,7 +92,7 @@ def _ratios(grading: Any, sides: tuple[str, ...]) -> list[float]:
         side = str(key).strip().lower()
         if side not in sides or side in ratios:
             raise InputError(f"mesh.grading: {reprlib.repr(key)} must be one of {', '.join(sides)}, each given once")
-        if not _is_number(ratio) or ratio < 1:
+        if not is_number(ratio) or ratio < 1:
             raise InputError(
                 f"mesh.grading.{side} is the largest cell over the cell at that side, so at least 1, "
                 f"not {reprlib.repr(ratio)}"

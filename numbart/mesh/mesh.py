@@ -18,13 +18,15 @@ from numbart.errors import InputError
 from numbart.mesh.arrays import Label, Labels, tidy
 from numbart.mesh.axes import make_axes
 from numbart.mesh.describe import describe_cells, describe_extent, describe_grid
+from numbart.mesh.features import Features
 from numbart.mesh.geometry import outline_of
 from numbart.mesh.grid import grid_cells, grid_outline, grid_points
 from numbart.mesh.lookup import suggestion
+from numbart.mesh.sized import sized_axes
 from numbart.mesh.validate import check_joined, find_outline
 
 Grading = Mapping[str, float] | None
-_KEYS = ("x", "y", "z", "cells", "grading", "file", "axisymmetric")
+_KEYS = ("x", "y", "z", "cells", "grading", "size", "outline", "file", "axisymmetric")
 
 
 class Mesh:
@@ -100,8 +102,8 @@ class Mesh:
         return mesh
 
     @classmethod
-    def from_table(cls, table: Mapping[str, Any], folder: Path) -> Mesh:
-        """The mesh of a case file's [mesh] table. A file's path is relative to `folder`."""
+    def from_table(cls, table: Mapping[str, Any], folder: Path, features: Features | None = None) -> Mesh:
+        """The mesh of a case's [mesh] table. A path is relative to `folder`, and a `size` follows `features`."""
         if not isinstance(table, Mapping):
             raise InputError(f"mesh must be a table with the keys {', '.join(_KEYS)}")
         if unknown := [key for key in table if key not in _KEYS]:
@@ -113,12 +115,23 @@ class Mesh:
                 raise InputError(f"mesh: give either file or {', '.join(extra)}, not both")
             file = table["file"]
             return cls.read(Path(folder, file) if isinstance(file, str | os.PathLike) else file, axisymmetric)
+        if "size" in table and (extra := [key for key in ("cells", "grading") if key in table]):
+            raise InputError(f"mesh: with size, numbart places the nodes; give either size or {extra[0]}, not both")
+        if "outline" in table:
+            from numbart.mesh.triangulate import triangulate  # SciPy's geometry takes long to load
+
+            if "size" not in table or not table.keys().isdisjoint("xyz"):
+                raise InputError("mesh.outline takes a size, the longest edge of its triangles, and no x, y or z")
+            points, cells = triangulate(table["outline"], table["size"], features or Features())
+            return cls(points, cells, axisymmetric=axisymmetric)
         given = {name: table[name] for name in "xyz" if name in table}
         if "".join(given) not in ("z", "xz", "xy", "xyz"):
             raise InputError(
                 "mesh: give z for a column (a horizontal one too, with flow.gravity = 0), x and z in 2D, "
-                "x, y and z in 3D, or a file"
+                "x, y and z in 3D, an outline, or a file"
             )
+        if "size" in table:
+            return cls._grid(sized_axes(given, table["size"], features or Features()), axisymmetric)
         return cls._grid(make_axes(given, table.get("cells"), table.get("grading")), axisymmetric)
 
     @cached_property

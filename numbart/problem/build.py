@@ -10,6 +10,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from numbart.errors import InputError
+from numbart.mesh.features import Features, Stretch
 from numbart.mesh.mesh import Mesh
 from numbart.mistakes import Findings, Mistakes, hint, nearest, shown
 from numbart.problem.boundary import Boundary
@@ -87,9 +88,6 @@ def build(tables: Mapping[str, Any], folder: Path, found: Findings, source: str 
         else:
             table = None if key in ("units", "roots") else kind.model_construct()
         setattr(case, key, table)
-    case.mesh = SimpleNamespace()
-    if tables.get("mesh") is not None:
-        case.mesh = _attempt(partial(_mesh, folder=folder), tables["mesh"], "mesh", found)
     for key, kind in LISTED.items():
         make = partial(resolved_soil, units=case.units, folder=folder) if key == "soil" else kind.of
         entries = [None] if key in meant else _entries(tables.get(key), key, found)
@@ -98,6 +96,9 @@ def build(tables: Mapping[str, Any], folder: Path, found: Findings, source: str 
             for k, entry in enumerate(entries)
         ]
         setattr(case, key, tuple(made))
+    case.mesh = SimpleNamespace()
+    if tables.get("mesh") is not None:
+        case.mesh = _attempt(partial(_mesh, folder=folder, features=_features(case)), tables["mesh"], "mesh", found)
     _read_files(case, folder, found)
     epoch = put_dates_on_clock(case, found)
     with found.at("boundary"):
@@ -146,7 +147,20 @@ def _entries(value: Any, key: str, found: Findings) -> list[Any]:
     return entries
 
 
-def _mesh(value: Any, folder: Path) -> Mesh:
+def _features(case: SimpleNamespace) -> Features:
+    """What a mesh that is given by its size follows, from the keys of soils and boundaries that are sound."""
+    boundaries = [
+        Stretch(
+            tuple(plain_name(str(place)) for place in getattr(entry, "on", ())),
+            getattr(entry, "where", None),
+            getattr(entry, "type", None) == "atmospheric",
+        )
+        for entry in case.boundary
+    ]
+    return Features([getattr(soil, "where", None) for soil in case.soil], boundaries)
+
+
+def _mesh(value: Any, folder: Path, features: Features) -> Mesh:
     if isinstance(value, Mesh):
         return value
     if not isinstance(value, Mapping):
@@ -155,7 +169,7 @@ def _mesh(value: Any, folder: Path) -> Mesh:
     if isinstance(keys.get("file"), str):
         keys["file"], folder = located(folder, path(keys["file"])), Path()
     try:
-        return Mesh.from_table(keys, folder)
+        return Mesh.from_table(keys, folder, features)
     except InputError as error:
         # Its messages begin with their own place, such as "mesh.cells: ", which becomes the key.
         before, *parts = re.split(r"(?:^|\n)mesh(?:\.([\w.]+))?:? ", str(error))

@@ -12,6 +12,8 @@ from numbart.values.table import Table
 
 # Setting one of these replaces the case's other way of saying the same thing.
 _RIVALS = {
+    "mesh.size": ("cells", "grading"),
+    "mesh.cells": ("size",),
     "output.times": ("every",),
     "output.every": ("times",),
     "time.step": ("tolerance", "max_step"),

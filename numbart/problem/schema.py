@@ -15,13 +15,15 @@ from numbart.values.series import Series
 
 # The mesh's table is no pydantic class, so its keys are spelled out here; a test holds them to Mesh.from_table.
 _MESH = {
-    "description": "A grid by its extents and cells or by its nodes along each axis, or a mesh file.",
+    "description": "A grid by its extents and its cells or size, or by its nodes; an outline and a size; or a file.",
     "type": "object",
     "additionalProperties": False,
     "properties": {
         **dict.fromkeys("xyz", NUMBER_LIST),
         "cells": {"type": ["integer", "array"], "items": {"type": "integer", "minimum": 1}},
         "grading": {"type": "object", "additionalProperties": {"type": "number"}},
+        "size": {"type": ["number", "array"], "exclusiveMinimum": 0, "items": {"type": "number"}},
+        "outline": {"type": "array", "minItems": 3, "items": NUMBER_LIST | {"minItems": 2, "maxItems": 2}},
         "file": {"type": "string"},
         "axisymmetric": {"type": "boolean"},
     },
