@@ -14,6 +14,13 @@ def _path(text: str) -> Path:
     return Path(text)
 
 
+def _moment(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:  # perhaps a date
+        return text
+
+
 def make_parser() -> ArgumentParser:
     parser = ArgumentParser(
         prog="numbart",
@@ -49,7 +56,9 @@ def make_parser() -> ArgumentParser:
     takes_settings(resume, "change a key of [time], [solver] or [output], such as time.end=20")
     resume.add_argument("--quiet", action="store_true", help=quiet)
 
-    takes_case(command("check", "validate and describe a case, and solve nothing"))
+    check = command("check", "validate and describe a case, and solve nothing")
+    takes_case(check)
+    check.add_argument("--plot", metavar="FILE", type=_path, help="draw the set-up and the soils' curves there")
 
     compare = command("compare", "run a case with every scheme, for a table and a chart")
     takes_case(compare)
@@ -61,10 +70,14 @@ def make_parser() -> ArgumentParser:
         "--output", metavar="FILE", type=_path, help="the picture; a .gif is an animation (default: DIR/plot.png)"
     )
     plot.add_argument(
-        "--what", default="overview", help="overview (the default), fields, budget, probes, head, theta or a solute"
+        "--what",
+        default="overview",
+        help="overview (the default), fields, history, flow, budget, probes, head, theta or a solute",
     )
-    plot.add_argument("--time", type=float, help="one of the saved times")
-    plot.add_argument("--plane", metavar="AXIS=VALUE", help="the slice through a 3D mesh, such as y=2.5")
+    plot.add_argument("--time", type=_moment, help="one of the saved times, or its date")
+    plot.add_argument(
+        "--plane", metavar="AXIS=VALUE", help="the slice through a 3D mesh, or a history's vertical: y=2.5"
+    )
 
     hydrus = command("import-hydrus", "write a case from a HYDRUS-1D project")
     hydrus.add_argument("project", metavar="PROJECT_DIR", type=_path, help="the folder that holds SELECTOR.IN")

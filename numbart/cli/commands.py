@@ -32,6 +32,7 @@ def resume(arguments: Namespace, comm: Any = None) -> None:
 
 def check(arguments: Namespace) -> None:
     from numbart.running.check import check_on_mesh
+    from numbart.storage.calendar import Calendar
 
     problem = _read(arguments)
     on_mesh = check_on_mesh(problem)
@@ -40,9 +41,14 @@ def check(arguments: Namespace) -> None:
     stepping = f"in fixed steps of {time.step:g}" if time.step else "in adaptive steps"
     lines = [problem.title] if problem.title else []
     lines += [problem.mesh.describe(), *on_mesh]
+    if calendar := Calendar.of(problem):
+        unit += f" ({calendar.spelled(time.start)} to {calendar.spelled(time.end)})"
     lines.append(f"time: {time.start:g} to {time.end:g}{unit}, {stepping}; {len(problem.output_times) + 1} saved times")
     lines.append(f"solver: linearization {solver.linearization}, coupling {solver.coupling}, linear {solver.linear}")
     print(printable("\n".join([*lines, f"{arguments.case} is valid."])))
+    if arguments.plot:
+        problem.plot(output=arguments.plot)
+        tell(f"The picture is in {arguments.plot}")
 
 
 def compare(arguments: Namespace) -> None:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -94,6 +96,14 @@ class Problem:
     def output_times(self) -> np.ndarray:
         """The times to save after the start; the last is the end."""
         return output_times(self.output, self.time)
+
+    def plot(self, what: str = "overview", *, output: str | os.PathLike[str] | None = None, ax: Any = None) -> Any:
+        """A Matplotlib figure of the "setup" (mesh, soils, boundaries, probes), of the "soils" (their curves), or both.
+
+        With `output` it is also saved there. `ax` is an Axes to draw on, or one for each panel.
+        """
+        # Found by name, as the package's own names are: pictures lie at the top of the floor plan.
+        return import_module("numbart.results.plots.set_up").plot_problem(self, what, output, ax)
 
 
 def from_tables(tables: Keys, folder: Path, source: str = "") -> Problem:

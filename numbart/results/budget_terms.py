@@ -30,12 +30,19 @@ def budget_terms(columns: Collection[str], solutes: list[str]) -> dict[str, Term
         "water": Terms(
             by_boundary("water_in") + named("water_source"),
             named("root_uptake"),
-            by_boundary("runoff", "evaporation", "pond"),
+            by_boundary("rain", "irrigation", "runoff", "potential_evaporation", "evaporation", "pond"),
             "water_error",
         )
     }
     for name in solutes:
         gains = by_boundary(f"{name}_in") + named(f"{name}_source")
         losses = named(f"{name}_root_uptake", f"{name}_reacted")
-        terms[name] = Terms(gains, losses, by_boundary(f"{name}_runoff"), f"{name}_error")
+        terms[name] = Terms(gains, losses, by_boundary(f"{name}_runoff", f"{name}_pond"), f"{name}_error")
     return terms
+
+
+def running_totals(columns: Collection[str], solutes: list[str]) -> list[str]:
+    """The flows: every column but the time, the errors, and what the soil or a pond holds."""
+    levels = {"time", *(name + ending for name in ("water", *solutes) for ending in ("", "_error"))}
+    ponds = ("pond:", *(f"{name}_pond:" for name in solutes))
+    return [column for column in columns if column not in levels and not column.startswith(ponds)]

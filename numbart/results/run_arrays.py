@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from numbart.results.budget_terms import running_totals
 from numbart.results.saved_field import SavedField
-from numbart.storage.snapshot import solute_key
+from numbart.results.step_table import StepTable
+from numbart.storage.snapshot import solute_key, store_key
 from numbart.storage.stored_run import StoredRun
 
 
@@ -26,10 +28,12 @@ class RunArrays:
         self.concentration: Mapping[str, SavedField] = {
             name: SavedField(source, solute_key(name), len(times)) for name in labels.solutes
         }
+        stores = {name: SavedField(source, store_key(name), len(times)) for name in labels.stores}
+        self._fields = {"head": self.head, "theta": self.theta, **self.concentration, **stores}
         columns = rows.T.copy()
         probes = [columns[0].copy(), *columns[len(labels.budget_columns) :]]
-        self.budget: Mapping[str, np.ndarray] = dict(zip(labels.budget_columns, columns))
-        self.probes: Mapping[str, np.ndarray] = dict(zip(labels.probe_columns, probes))
+        self.budget: Mapping[str, np.ndarray] = StepTable(zip(labels.budget_columns, columns), labels.calendar)
+        self.probes: Mapping[str, np.ndarray] = StepTable(zip(labels.probe_columns, probes), labels.calendar)
         self.summary: Mapping[str, Any] = summary
 
     @cached_property
@@ -41,3 +45,22 @@ class RunArrays:
     def cells(self) -> np.ndarray:
         """(cells, d + 1) node numbers."""
         return self._source.cells()
+
+    @cached_property
+    def rates(self) -> Mapping[str, np.ndarray]:
+        """Like `budget`: each flow's rate over the step that ends at that row. The first row repeats the next."""
+        labels, ends = self._labels, self.budget["time"]
+        columns = [("time", ends.copy())]
+        for name in running_totals(labels.budget_columns, labels.solutes):
+            rates = np.diff(self.budget[name]) / np.diff(ends)
+            columns.append((name, np.append(rates[0] if len(rates) else np.nan, rates)))
+        return StepTable(columns, labels.calendar)
+
+    @cached_property
+    def _jumps(self) -> np.ndarray:
+        return self._source.jumps()
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        """The budget's, then the probes'. A solute called "rain" could give a probe's column the name of a total."""
+        probes = {name: self.probes[name] for name in self._labels.probe_columns[1:]}
+        return {**self.budget, **{name + " (probe)" * (name in self.budget): values for name, values in probes.items()}}

@@ -8,6 +8,8 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.mesh.locate import locate
+from numbart.results.moments import Moment, one_time, within
+from numbart.storage.calendar import Calendar
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -16,9 +18,9 @@ if TYPE_CHECKING:
     from numbart.results.saved_field import SavedField
 
 
-def sample(result: RunArrays, field: SavedField, points: ArrayLike, time: float | None) -> np.ndarray:
+def sample(result: RunArrays, field: SavedField, points: ArrayLike, time: Moment | None) -> np.ndarray:
     where = _as_points(points, result.points.shape[1])
-    shares = _shares(result.times, time)
+    shares = _shares(result.times, time, result._labels.calendar)
     cell, weights = locate(result.points, result.cells, where)
     if (cell < 0).any():
         outside = where[cell < 0]
@@ -45,15 +47,14 @@ def _as_points(points: ArrayLike, dimension: int) -> np.ndarray:
     return where
 
 
-def _shares(times: np.ndarray, time: float | None) -> dict[int, float]:
+def _shares(times: np.ndarray, moment: Moment | None, calendar: Calendar | None) -> dict[int, float]:
     """The weight of each saved time in the value at `time`."""
-    if time is None:
+    if moment is None:
         return {len(times) - 1: 1.0}
+    time = float(within(np.array([one_time(moment, calendar, "sample")]), times, calendar, "sample")[0])
     nearest = int(np.abs(times - time).argmin())
     if abs(times[nearest] - time) <= 1e-12 * np.abs(times).max():
         return {nearest: 1.0}
-    if not times[0] < time < times[-1]:
-        raise InputError(f"sample: time {time:g} is outside the run, which spans {times[0]:g} to {times[-1]:g}.")
     after = int(np.searchsorted(times, time))
     share = (time - times[after - 1]) / (times[after] - times[after - 1])
     return {after - 1: 1 - share, after: share}

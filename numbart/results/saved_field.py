@@ -27,6 +27,8 @@ class SavedField(NDArrayOperatorsMixin, Sequence[np.ndarray]):
             return np.asarray(self)[key]
         if isinstance(when, slice) or np.ndim(when):
             chosen = np.arange(self._count)[when]
+            if not len(chosen):
+                return self[0][None][(chosen if np.ndim(when) else slice(0), *within)]
             if not isinstance(when, slice):  # NumPy pairs index arrays with each other
                 return np.array([self[k] for k in chosen])[(np.arange(len(chosen)), *within)]
             return np.array([np.array(self[k][tuple(within)]) for k in chosen])

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from numbart.results.budget_terms import budget_terms
 from numbart.runtime.jit import on_compile
+from numbart.storage.calendar import Calendar
 
 if TYPE_CHECKING:
     from numbart.problem.problem import Problem
@@ -27,7 +28,7 @@ class Progress:
     """One line that is redrawn on a terminal; in a log file, a new line now and then."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self._problem, self._calendar = problem, Calendar.of(problem)
         self._unit = f" {problem.units.time}" if problem.units and problem.units.time else ""
         self._terminal = sys.stderr is not None and sys.stderr.isatty()
         self._pause = _TERMINAL_SECONDS if self._terminal else _LOG_SECONDS[0]
@@ -50,7 +51,10 @@ class Progress:
         if now < self._next:
             return
         start, end, time, counts = self._problem.time.start, self._problem.time.end, simulation.time, simulation.counts
-        parts = [f"{int(100 * (time - start) / (end - start)):3d}%", f"t = {time:.6g} of {end:g}{self._unit}"]
+        place = f"t = {time:.6g} of {end:g}{self._unit}"
+        if self._calendar:
+            place = f"{self._calendar.stamps([time])[0].rpartition(':')[0]} of {self._calendar.spelled(end)}"
+        parts = [f"{int(100 * (time - start) / (end - start)):3d}%", place]
         if time > self._origin[1]:
             parts.append(f"{duration((now - self._origin[0]) * (end - time) / (time - self._origin[1]))} left")
         parts += [f"step {counts['steps']}", f"dt {simulation.last_step:.2g}", f"{counts['iterations']} iterations"]
@@ -67,10 +71,11 @@ class Progress:
         summary = result.summary
         ending = {"finished": "Finished", "failed": "Failed", "interrupted": "Interrupted"}[summary["status"]]
         ranks = f" on {summary['ranks']} ranks" if summary["ranks"] > 1 else ""
+        date = f" ({self._calendar.spelled(result.times[-1])})" if self._calendar else ""
         lines = [
-            f"{ending} at t = {result.times[-1]:g}{self._unit} after {duration(summary['solve_seconds'])}{ranks}: "
-            f"{summary['steps']} steps ({summary['rejected_steps']} rejected), {summary['iterations']} iterations, "
-            f"{summary['linear_iterations']} linear."
+            f"{ending} at t = {result.times[-1]:g}{self._unit}{date} after {duration(summary['solve_seconds'])}"
+            f"{ranks}: {summary['steps']} steps ({summary['rejected_steps']} rejected), "
+            f"{summary['iterations']} iterations, {summary['linear_iterations']} linear."
         ]
         if summary["steps"]:
             lines += _budget(result)

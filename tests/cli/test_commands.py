@@ -47,7 +47,7 @@ def test_run_then_extend_then_plot(cli, tmp_path):
     done = cli("resume wetting --set time.end=1 --quiet")
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
     assert numbart.load(tmp_path / "wetting").summary["steps"] == 4
-    assert cli("plot wetting").returncode == 0
+    assert cli("plot wetting --time 1").returncode == 0
     assert (tmp_path / "wetting/plot.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -75,6 +75,12 @@ def test_check_describes_the_case_without_loading_a_kernel(cli, tmp_path):
     assert done.returncode == 0 and "[bold]Wetting[/]" in done.stdout and "[red]lid" in done.stdout
     assert done.stderr.startswith("warning: ") and done.stderr.count("\n") == 1
     assert not list(tmp_path.rglob("*.nbi")) and not (tmp_path / "wetting").exists()
+
+
+def test_check_draws_the_set_up_and_gives_the_dates(cli, tmp_path):
+    done = cli("check wetting.toml --set time.start=2020-02-28 --set time.end=2 --plot site.svg")
+    assert done.returncode == 0 and "(2020-02-28 to 2020-03-01)" in done.stdout
+    assert all(text in (tmp_path / "site.svg").read_text() for text in ("[red]lid: flux", "conductivity (cm/day)"))
 
 
 def test_help_imports_no_solver(cli):
@@ -135,7 +141,7 @@ def test_the_manual_lists_every_command_as_it_is():
 @pytest.mark.parametrize(
     "function, page",
     [(name, "commands.md") for name in ("solve", "run", "resume", "steps", "load")]
-    + [("sample", "results.md"), ("plot", "results.md")],
+    + [(name, "results.md") for name in ("sample", "plot", "at", "totals", "to_pandas", "to_xarray")],
 )
 def test_the_manual_gives_each_function_as_it_is(function, page):
     found = getattr(numbart, function, None) or getattr(numbart.Result, function)

@@ -2,19 +2,22 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
 from pytest import approx
 
 import numbart
+from numbart.readers.case import read_case
 from numbart.results.plots.section import slice_through
 
 ODD = r"_$\frac$ <b>"
 
 
-def solved(dimension, probes=True):
+def described(dimension, probes=True, **tables):
     extents = {1: {}, 2: {"x": [0, 3]}, 3: {"x": [0, 3], "y": [0, 1]}}[dimension]
-    return numbart.run(
+    return read_case(
         {
             "title": ODD,
             "units": {"length": "m", "time": "day"},
@@ -27,7 +30,12 @@ def solved(dimension, probes=True):
             "output": {"every": 0.5},
             "probe": [{"name": ODD, "at": [0.5] * dimension}] * probes,
         }
+        | tables
     )
+
+
+def solved(dimension, probes=True, **tables):
+    return numbart.solve(described(dimension, probes, **tables))
 
 
 def texts(figure):
@@ -94,6 +102,11 @@ def test_an_animation_has_a_frame_for_each_saved_time(tmp_path, dimension):
         (2, {"plane": "y=1"}, "3D"),
         (3, {"plane": "y=4"}, "0 to 1"),
         (3, {"plane": "north"}, "y=2.5"),
+        (1, {"what": "history", "time": 1}, "whole run"),
+        (2, {"what": "history", "plane": "y=1"}, "give x"),
+        (2, {"what": "history", "plane": "x=9"}, "misses"),
+        (1, {"time": "2020-01-01"}, "no dates"),
+        (1, {"what": "head", "ax": "mine"}, "Axes"),
     ],
 )
 def test_what_cannot_be_drawn_is_refused(dimension, options, named):
@@ -114,3 +127,63 @@ def test_profiles_leave_a_gap_between_bodies_and_tell_close_times_apart(tmp_path
     np.testing.assert_array_equal(figure.axes[0].lines[0].get_ydata(), [0, 1, np.nan, 2, 3])
     assert {"10000001", "10000002"} <= texts(figure)
     ElementTree.parse(tmp_path / "a.svg")
+
+
+def streamlines(axes):
+    return [segment for lines in axes.collections if type(lines) is LineCollection for segment in lines.get_segments()]
+
+
+@pytest.mark.parametrize("dimension, plane", [(1, None), (2, "x=1"), (3, "x=1, y=0.2")])
+def test_a_history_has_each_saved_profile_over_its_date(dimension, plane):
+    result, panels = solved(dimension, time={"start": "2020-02-28", "end": 1, "step": 0.25}), Figure().subplots(2)
+    result.plot("history", plane=plane, ax=panels).draw_without_rendering()
+    table = panels[0].images[0].get_array()
+    middle = [*[1, 0.2][: dimension - 1], 2 * 400.5 / 500]
+    assert list(table[400]) == approx([result.sample("theta", middle, time)[0] for time in result.times])
+    assert {"28 Feb", "29 Feb", "water table"} <= texts(panels[0].figure)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_streamlines_follow_a_uniform_flow_and_water_at_rest_has_none(dimension):
+    slanted = {"initial": {"head": "20 - x - 3*z"}, "boundary": [{"head": "20 - x - 3*z"}]}  # total head 20 - x - 2 z
+    figure = solved(dimension, **slanted).plot("flow", ax=Figure().add_subplot())
+    steps = np.array([segment[-1] - segment[0] for segment in streamlines(figure.axes[0])])
+    assert len(steps) > 20 and steps[:, 1] == approx(2 * steps[:, 0], abs=1e-6) and "total head (m)" in texts(figure)
+    assert not streamlines(solved(dimension, boundary=[]).plot("flow", ax=Figure().add_subplot()).axes[0])
+
+
+def test_a_dry_crust_leaves_the_other_heads_readable():
+    crust = {"initial": {"head": "-1e4 if z > 1.99 else -z"}, "boundary": []}
+    assert solved(1, **crust).plot("head", ax=Figure().add_subplot()).axes[0].get_xscale() == "symlog"
+    section = solved(2, mesh={"x": [0, 3], "z": [0, 2], "cells": [1, 20]}, **crust)
+    filled = section.plot("head", time=0, ax=Figure().add_subplot()).axes[0].collections[0]
+    assert filled.extend == "min" and filled.levels[0] > -3
+
+
+def test_names_stay_plain_on_a_users_own_axes():
+    solved(1, solute=[{"name": ODD}]).plot(ODD, ax=(axes := Figure().add_subplot())).draw_without_rendering()
+    assert axes.get_xlabel() == f"concentration of {ODD}"
+
+
+def test_panels_share_the_room_of_a_single_axes():
+    left, right = Figure().subplots(1, 2)
+    figure = solved(1).plot("flow", ax=right)
+    assert figure is left.figure and not left.lines and right.get_xlabel() == "total head (m)"
+    assert figure.axes[-1].get_xlabel() == "upward flux (m/day)" and figure.axes[-1].get_position().x0 > 0.5
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_the_set_up_names_soils_boundaries_and_probes(tmp_path, dimension):
+    problem = described(dimension, soil=[{"texture": "loam", "name": ODD}, {"texture": "sand", "where": "z < 1"}])
+    assert {ODD, "soil.1: z < 1", f"{ODD}: flux", "probe"} <= texts(problem.plot("setup", output=tmp_path / "a.png"))
+
+
+def test_the_soils_curves_are_the_soils_own(tmp_path):
+    problem = described(1, soil=[{"model": "gardner", "theta_r": 0.1, "theta_s": 0.4, "alpha": 2, "ks": 3}])
+    retention, conduction = problem.plot("soils", output=tmp_path / "a.png").axes
+    suction, theta = retention.lines[0].get_data()
+    assert theta == approx(0.1 + 0.3 * np.exp(-2 * suction))
+    assert list(conduction.lines[0].get_ydata()[:200]) == approx(3 * np.exp(-2 * suction[:200]))
+    assert not any("$" in label.get_text() for label in conduction.get_yticklabels())
+    with pytest.raises(numbart.InputError, match="setup"):
+        problem.plot("head")

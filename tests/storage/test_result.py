@@ -61,6 +61,7 @@ def test_steps_yield_each_state_in_the_numbering_of_the_mesh():
         -1,
         np.int64(1),
         np.s_[1:],
+        np.s_[5:, 1:3],
         np.s_[:, 3],
         np.s_[-1, 2:5],
         np.s_[..., 0],
@@ -124,9 +125,8 @@ def test_a_failure_carries_the_run_so_far(wetting, out, saved):
 
 
 def test_a_run_in_memory_is_silent_and_needs_no_hdf5(wetting, tmp_path):
-    script = (
-        f"import sys, numbart; numbart.run({wetting()}); print({{'h5py', 'matplotlib', 'mpi4py'}} & set(sys.modules))"
-    )
+    heavy = {"h5py", "matplotlib", "mpi4py", "pandas", "xarray"}
+    script = f"import sys, numbart; repr(numbart.run({wetting()}).rates); print({heavy} & set(sys.modules))"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=tmp_path)
     assert (done.stdout, done.stderr) == ("set()\n", "") and not list(tmp_path.iterdir())
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +29,13 @@ class Section:
     edges: np.ndarray | None = None
     share: np.ndarray | None = None
 
+    @cached_property
+    def areas(self) -> np.ndarray:
+        """Each point's share of the section."""
+        corners = self.points[self.triangles]
+        sizes = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 2
+        return np.bincount(self.triangles.ravel(), np.repeat(sizes / 3, 3), len(self.points))
+
     def values(self, nodal: np.ndarray) -> np.ndarray:
         if self.edges is None or self.share is None:
             return nodal
@@ -44,7 +52,7 @@ def along_column(points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.
 
 def slice_through(points: np.ndarray, cells: np.ndarray, plane: str | None) -> Section:
     """The exact intersection of tetrahedra with a plane such as "y=2.5"; without one, with that halfway along y."""
-    axis, level = _parse(plane, points)
+    axis, level = (1, (points[:, 1].min() + points[:, 1].max()) / 2) if plane is None else parse_plane(plane)
     height = points[:, axis] - level
     height[np.abs(height) <= 1e-12 * np.abs(points[:, axis]).max()] = 0
     above = (height > 0 if height.max() > 0 else height >= 0)[cells]
@@ -72,9 +80,8 @@ def slice_through(points: np.ndarray, cells: np.ndarray, plane: str | None) -> S
     return Section(flat, triangles, ("xyz"[kept[0]], "xyz"[kept[1]]), place, edges, share)
 
 
-def _parse(plane: str | None, points: np.ndarray) -> tuple[int, float]:
-    if plane is None:
-        return 1, float(points[:, 1].min() + points[:, 1].max()) / 2
+def parse_plane(plane: str) -> tuple[int, float]:
+    """The axis (x is 0, y 1 and z 2) and the place along it."""
     match = re.fullmatch(r"\s*([xyz])\s*=\s*([-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)\s*", str(plane).lower())
     if not match:
         raise InputError(f"plane: expected an axis and a number, such as y=2.5; got {plane!r}.")
