@@ -64,6 +64,8 @@ def make_parser() -> ArgumentParser:
     takes_case(compare)
     compare.add_argument("--output", metavar="FILE", type=_path, help="the chart (default: CASE-compare.png)")
 
+    takes_case(command("refine", "say how far each total and probe is from converged, in space and in time"))
+
     plot = command("plot", "draw a run's results")
     plot.add_argument("folder", metavar="DIR", type=_path, help="the run's output folder")
     plot.add_argument(

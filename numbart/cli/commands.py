@@ -77,6 +77,15 @@ def compare(arguments: Namespace) -> None:
     tell(f"The chart is in {chart}")
 
 
+def refine(arguments: Namespace) -> None:
+    problem = _read(arguments)
+
+    from numbart.studies.refine import refine
+    from numbart.studies.refine_report import report
+
+    print(printable(report(refine(problem, tell))))
+
+
 def plot(arguments: Namespace) -> None:
     from numbart.results.result import load
 
