@@ -27,11 +27,14 @@ if TYPE_CHECKING:
     from numbart.soils.van_genuchten import VanGenuchten
     from numbart.values.profile import Data, Profile
     from numbart.values.series import Series
+    from numbart.weather.crop import Crop
+    from numbart.weather.station import Weather
 
 __all__ = [
     "Boundary",
     "BrooksCorey",
     "ConvergenceError",
+    "Crop",
     "Data",
     "Durner",
     "Flow",
@@ -55,6 +58,7 @@ __all__ = [
     "Time",
     "Units",
     "VanGenuchten",
+    "Weather",
     "__version__",
     "curves",
     "load",
@@ -87,6 +91,8 @@ _HOMES = {
     "soils.van_genuchten": ("VanGenuchten",),
     "values.profile": ("Data", "Profile"),
     "values.series": ("Series",),
+    "weather.crop": ("Crop",),
+    "weather.station": ("Weather",),
 }
 
 

@@ -25,6 +25,8 @@ class Stream:
     def __init__(self, data: bytes) -> None:
         if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             data = data.decode("utf-16", errors="replace").encode()
+        if b"\n" not in data:
+            data = data.replace(b"\r", b"\n")
         self.data = data.removeprefix(codecs.BOM_UTF8)
         self.binary = False
         self.types = {"int": "<i4", "size": "<u8", "real": "<f8"}

@@ -30,7 +30,9 @@ SETTINGS = ("time", "solver", "output")
 
 def pack(problem: Problem) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     arrays: dict[str, np.ndarray] = {}
-    return {key: _packed(table, arrays) for key, table in as_tables(problem).items()}, arrays
+    # The series that [weather] and [crop] gave are kept in their place, so a resumed run needs no station's file.
+    tables = {key: table for key, table in as_tables(problem).items() if key not in ("weather", "crop")}
+    return {key: _packed(table, arrays) for key, table in tables.items()}, arrays
 
 
 def _packed(value: Any, arrays: dict[str, np.ndarray]) -> Any:

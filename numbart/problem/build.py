@@ -19,6 +19,7 @@ from numbart.problem.dating import put_dates_on_clock, seconds_of
 from numbart.problem.roots import Roots
 from numbart.problem.settings import Output, Solver, Time
 from numbart.problem.solute import Solute, by_model
+from numbart.problem.supply import refuse_orphans, supply_weather
 from numbart.problem.tables import Flow, Initial, Probe, Units
 from numbart.problem.walk import change_values
 from numbart.soils.models import MODELS
@@ -27,11 +28,14 @@ from numbart.soils.tabulated import TableSoil
 from numbart.soils.textures import Texture
 from numbart.text.columns import TableFiles
 from numbart.text.decoding import located
+from numbart.text.zones import Epoch
 from numbart.values.numbers import path
 from numbart.values.profile import Profile
 from numbart.values.series import Series
 from numbart.values.table import Table, plain_name
 from numbart.values.timeline import loaded
+from numbart.weather.crop import Crop
+from numbart.weather.station import Weather
 
 # Problem's arguments, and what a case file calls them.
 CASE_KEYS = {
@@ -41,6 +45,8 @@ CASE_KEYS = {
     "soils": "soil",
     "initial": "initial",
     "flow": "flow",
+    "weather": "weather",
+    "crop": "crop",
     "roots": "roots",
     "solutes": "solute",
     "boundaries": "boundary",
@@ -53,6 +59,8 @@ SINGLE: dict[str, type[Table]] = {
     "units": Units,
     "initial": Initial,
     "flow": Flow,
+    "weather": Weather,
+    "crop": Crop,
     "roots": Roots,
     "time": Time,
     "solver": Solver,
@@ -86,11 +94,13 @@ def build(tables: Mapping[str, Any], folder: Path, found: Findings, source: str 
         elif key in REQUIRED or key in meant:
             table = SimpleNamespace()
         else:
-            table = None if key in ("units", "roots") else kind.model_construct()
+            table = None if key in ("units", "weather", "crop", "roots") else kind.model_construct()
         setattr(case, key, table)
     for key, kind in LISTED.items():
         make = partial(resolved_soil, units=case.units, folder=folder) if key == "soil" else kind.of
         entries = [None] if key in meant else _entries(tables.get(key), key, found)
+        if key == "boundary" and case.weather is None:
+            refuse_orphans(entries, found)
         made = [
             _attempt(make, entry, f"{key}.{k}", Findings() if key in meant else found)
             for k, entry in enumerate(entries)
@@ -99,8 +109,9 @@ def build(tables: Mapping[str, Any], folder: Path, found: Findings, source: str 
     case.mesh = SimpleNamespace()
     if tables.get("mesh") is not None:
         case.mesh = _attempt(partial(_mesh, folder=folder, features=_features(case)), tables["mesh"], "mesh", found)
-    _read_files(case, folder, found)
-    epoch = put_dates_on_clock(case, found)
+    with found.at("roots"):
+        case.roots = case.roots and case.roots.in_units(case.units)
+    epoch = _resolve_series(case, folder, found)
     with found.at("boundary"):
         case.boundary = tuple(_with_plain_sides(entry, case.mesh) for entry in case.boundary)
     check_consistency(case, found)
@@ -198,6 +209,20 @@ def resolved_soil(value: Any, units: Units | None, folder: Path) -> SoilTable:
         cure = 'add [units] with, say, length = "cm" and time = "day"'
         raise Mistakes([("texture", f"needs the units of length and time; {cure}")], draft=value)
     return value.resolve(units.cm, units.day)
+
+
+def _resolve_series(case: SimpleNamespace, folder: Path, found: Findings) -> Epoch | None:
+    """List every series, on the run's clock. [weather] stays as written, and each variant reads it again."""
+    weather = case.weather
+    with found.at("weather"):
+        case.weather = weather and weather.with_series()
+    _read_files(case, folder, found)
+    epoch = put_dates_on_clock(case, found)
+    supply_weather(case, epoch, found)
+    if getattr(weather, "file", None):
+        weather = weather.model_copy(update={"file": case.weather.file})
+    case.weather = weather
+    return epoch
 
 
 def _read_files(case: SimpleNamespace, folder: Path, found: Findings) -> None:

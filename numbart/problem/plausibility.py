@@ -29,6 +29,7 @@ RANGES = {
 def warn_about_units(tables: Mapping[str, Any]) -> None:
     """`tables` are a problem's, under their case-file names."""
     _warn_about_rows(tables)
+    _warn_about_idle_weather(tables)
     if (units := tables["units"]) is None:
         return
     for place, table in _entries(tables):
@@ -45,7 +46,8 @@ def warn_about_units(tables: Mapping[str, Any]) -> None:
 
 
 def _warn_about_rows(tables: Mapping[str, Any]) -> None:
-    series = {key: value for key, value in each_value(SimpleNamespace(**tables)) if isinstance(value, Series)}
+    values = each_value(SimpleNamespace(**{**tables, "weather": None}))
+    series = {key: value for key, value in values if isinstance(value, Series)}
     doubts = [doubt for value in series.values() for doubt in value._origin.doubts]
     doubts += filter(None, (_beyond_any_storm(value, key, tables["units"]) for key, value in series.items()))
     zoned = {dates.offsets is not None: key for key, value in series.items() if (dates := value._origin.dates)}
@@ -53,6 +55,18 @@ def _warn_about_rows(tables: Mapping[str, Any]) -> None:
         doubts.append(f"{zoned[False]} has no time zone, unlike {zoned[True]}; it is read on the clock of {epoch}")
     for doubt in dict.fromkeys(doubts):
         warnings.warn(doubt, UserWarning, stacklevel=4)
+
+
+def _warn_about_idle_weather(tables: Mapping[str, Any]) -> None:
+    if tables["weather"] is None:
+        return
+    roots = tables["roots"]
+    takers = [entry for entry in tables["boundary"] if entry.as_written().given().keys() != entry.given().keys()]
+    if not takers and (roots is None or roots.as_written().transpiration is not None):
+        text = "nothing uses [weather]: it serves atmospheric boundaries and [roots] that give no rates of their own"
+        warnings.warn(text, UserWarning, stacklevel=4)
+    elif tables["crop"] is not None and roots is None:
+        warnings.warn("[crop] shades the soil, but with no [roots] it takes up no water", UserWarning, stacklevel=4)
 
 
 def _beyond_any_storm(series: Series, key: str, units: Units | None) -> str | None:

@@ -22,6 +22,8 @@ from numbart.problem.settings import Output, Solver, Time, output_times
 from numbart.problem.solute import Solute
 from numbart.problem.tables import Flow, Initial, Probe, Units
 from numbart.soils.soil import Soil, SoilTable
+from numbart.weather.crop import Crop
+from numbart.weather.station import Weather
 
 Keys = Mapping[str, Any]
 
@@ -51,6 +53,8 @@ class Problem:
     soils: tuple[Soil, ...]
     initial: Initial
     flow: Flow
+    weather: Weather | None
+    crop: Crop | None
     roots: Roots | None
     solutes: tuple[Solute, ...]
     boundaries: tuple[Boundary, ...]
@@ -68,6 +72,8 @@ class Problem:
         soils: Sequence[SoilTable | Keys] = (),
         initial: Initial | Keys | None = None,
         flow: Flow | Keys | None = None,
+        weather: Weather | Keys | None = None,
+        crop: Crop | Keys | None = None,
         roots: Roots | Keys | None = None,
         solutes: Sequence[Solute | Keys] = (),
         boundaries: Sequence[Boundary | Keys] = (),

@@ -7,7 +7,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from numbart.problem.tables import Numbers
+from numbart.mistakes import Mistakes
+from numbart.problem.crops import CROPS, DEMANDS, crop_name
+from numbart.problem.tables import Numbers, Units
 from numbart.values.kinds import SpaceValue, Value, schema_of
 from numbart.values.numbers import is_number, number
 from numbart.values.profile import Data, Profile
@@ -54,6 +56,10 @@ class Feddes(Table):
         return float(np.interp(demand, demands, heads))
 
 
+def _feddes(value: Any) -> Feddes | str | None:
+    return crop_name(value) if isinstance(value, str) else None if value is None else Feddes.of(value)
+
+
 class SShape(Table):
     """Uptake is reduced by 1 / (1 + (head / h50) ** exponent); `h50` is a negative head."""
 
@@ -62,12 +68,26 @@ class SShape(Table):
 
 
 class Roots(Table):
-    """The potential `transpiration` (length per time), spread by `density` and reduced by water stress."""
+    """The potential `transpiration` (length per time), spread by `density` and reduced by water stress.
 
-    transpiration: Value
+    Without `transpiration`, [weather] and [crop] give it. `feddes` may be a crop's name until its problem is built.
+    """
+
+    transpiration: Value | None = None
     density: SpaceValue = 1.0
-    feddes: Annotated[Feddes | None, BeforeValidator(lambda value: None if value is None else Feddes.of(value))] = None
+    feddes: Annotated[Feddes | None, PlainValidator(_feddes), schema_of("Feddes", "string")] = None
     s_shape: Annotated[SShape | None, BeforeValidator(lambda value: None if value is None else SShape.of(value))] = None
+
+    def in_units(self, units: Units | None) -> Self:
+        """The table with a crop's heads in the place of its name."""
+        if not isinstance(self.feddes, str):
+            return self
+        if units is None or units.cm is None or units.day is None:
+            cure = 'add [units] with, say, length = "cm" and time = "day"'
+            raise Mistakes([("feddes", f"a crop's name needs the units of length and time; {cure}")])
+        h1, h2, high, low, h4 = (head * units.cm for head in CROPS[self.feddes])
+        h3 = ByDemand(demand=[demand * units.cm / units.day for demand in DEMANDS], values=[high, low])
+        return self.resolved(feddes=Feddes(h1=h1, h2=h2, h3=h3, h4=h4))
 
     @model_validator(mode="after")
     def _has_one_stress(self) -> Self:

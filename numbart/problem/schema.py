@@ -5,13 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from numbart.problem.build import CASE_KEYS, LISTED, REQUIRED, SINGLE
-from numbart.problem.roots import ByDemand
+from numbart.problem.roots import ByDemand, Feddes
 from numbart.soils.models import MODELS
 from numbart.soils.sorption import ISOTHERMS
 from numbart.soils.textures import Texture
 from numbart.values.numbers import NUMBER_LIST
 from numbart.values.profile import Data, Profile
 from numbart.values.series import Series
+from numbart.weather.station import Column
 
 # The mesh's table is no pydantic class, so its keys are spelled out here; a test holds them to Mesh.from_table.
 _MESH = {
@@ -32,7 +33,7 @@ _MESH = {
 
 def json_schema() -> dict[str, Any]:
     families: dict[str, list[Any]] = {"SoilTable": [*MODELS.values(), Texture], "Isotherm": [*ISOTHERMS.values()]}
-    classes: list[Any] = [*SINGLE.values(), *LISTED.values(), Series, Profile, Data, ByDemand]
+    classes: list[Any] = [*SINGLE.values(), *LISTED.values(), Series, Profile, Data, Feddes, ByDemand, Column]
     definitions: dict[str, Any] = {"Mesh": _MESH}
     for kind in [*classes, *families["SoilTable"], *families["Isotherm"]]:
         schema = kind.model_json_schema()

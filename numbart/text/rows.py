@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
@@ -29,7 +29,7 @@ class Rows:
     cells: Sequence[Sequence[str]]
     lines: np.ndarray
     decimal: set[str]
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[str]
 
 
 Blocks = dict[tuple[int, str], tuple[Block, set[str]] | None]
@@ -37,15 +37,19 @@ Blocks = dict[tuple[int, str], tuple[Block, set[str]] | None]
 
 def read_rows(lines: Sequence[str], header: Header, path: Path, blocks: Blocks) -> Rows:
     """`blocks` keeps what was split of these lines, for the next column that is asked for."""
-    rows = _rows(lines, header)
+    rows, doubts = _rows(lines, header), list[str]()
     for skipped, (number, row) in enumerate(rows):
         if skipped < 3 and _holds_units(row, header, "".join(lines[number : number + 1])):
+            if not any(cell.strip(' -."') for cell in row):
+                doubts.append(f"{path}, line {number}: this is taken for a row of units; mend it if it is one of data")
             continue
         if (key := (number, header.separator)) not in blocks:
             blocks[key] = _block(lines, number, header)
         if (found := blocks[key]) and _fits(block := found[0], header):
-            return Rows([block.column(place) for place in header.places], number + np.arange(block.rows), found[1])
-        return _one_by_one(chain([(number, row)], rows), lines, header, path)
+            cells = [block.column(place) for place in header.places]
+            return Rows(cells, number + np.arange(block.rows), found[1], doubts)
+        read = _one_by_one(chain([(number, row)], rows), lines, header, path)
+        return replace(read, doubts=doubts + read.doubts)
     raise InputError(f"{path} has no rows under its header on line {header.row + 1}")
 
 
@@ -111,7 +115,7 @@ def _holds_units(row: Sequence[str], header: Header, below: str) -> bool:
     if any(cell.strip("-.") and not says_missing(cell) for cell in (key, value)):
         return True
     words = [(cell.strip(), under.strip()) for cell, under in zip(row, header.split(below)) if cell.strip(' -."')]
-    return bool(words) and not any(cell == under or is_numeral(cell) or says_missing(cell) for cell, under in words)
+    return not any(cell == under or is_numeral(cell) or says_missing(cell) for cell, under in words)
 
 
 def _rows(lines: Sequence[str], header: Header) -> Iterator[tuple[int, list[str]]]:

@@ -71,6 +71,10 @@ def _marks(value: Any) -> dict[str, float]:
     return {str(mark): number(meaning) for mark, meaning in value.items()}
 
 
+ColumnNames = Annotated[tuple[str, ...], PlainValidator(_column_names), WithJsonSchema({"type": ["string", "array"]})]
+Marks = Annotated[dict[str, float], PlainValidator(_marks), WithJsonSchema({"type": "object"})]
+
+
 @dataclass(frozen=True)
 class Origin:
     """Where a series came from: a `name` and `lines` for messages, and the time `until` which it holds.
@@ -104,14 +108,12 @@ class Series(Table):
     times: Annotated[np.ndarray, PlainValidator(_times), WithJsonSchema({"type": "array"})] | None = None
     values: Array | None = None
     file: FilePath | None = None
-    time: (
-        Annotated[tuple[str, ...], PlainValidator(_column_names), WithJsonSchema({"type": ["string", "array"]})] | None
-    ) = None
+    time: ColumnNames | None = None
     column: str | None = None
     scale: float = 1.0
     interpolate: Literal["step", "linear"] = "step"
     date_format: str | None = None
-    replace: Annotated[dict[str, float], PlainValidator(_marks), WithJsonSchema({"type": "object"})] | None = None
+    replace: Marks | None = None
 
     _origin: Origin = PrivateAttr(default=Origin())
 

@@ -147,6 +147,7 @@ def test_gmsh_files_keep_their_regions_groups_and_data(read, version, order):
 def test_a_gmsh_file_saved_on_windows_is_the_same(read, encoding):
     data = gmsh_bytes("4.1", None)
     assert read(data.decode().replace("\n", "\r\n").encode(encoding), "A.MSH") == read(data)
+    assert read(data.decode().replace("\n", "\r").encode(encoding)) == read(data)
 
 
 @pytest.mark.parametrize("binary", [False, True])

@@ -22,7 +22,9 @@ from numbart.values.profile import Profile
 from numbart.values.series import Series
 
 ROOT = Path(__file__).parents[2]
-PAGES = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("case-file.md", "tables.md"))
+PAGES = "".join(
+    (ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("case-file.md", "tables.md", "weather.md")
+)
 SECTIONS = dict(re.findall(r"^#+ (.*)\n((?:(?!#+ ).*\n)*)", PAGES, re.M))
 HEADINGS = {
     **{f"`[{key}]`: `{kind.__name__}`": kind for key, kind in SINGLE.items()},

@@ -166,7 +166,7 @@ BROKEN = {
     "two codes": (CLEAN.replace("1.25", "32767", 1).replace("0.2", "99999", 1), "line 3.*32767"),
     **{
         f"first row {row}": (CLEAN.replace("2020-02-20,0", row), "line 2")
-        for row in ["NA,NA", "NaN,NaN", "#N/A,#N/A", "NA,", ",null", "-,-", "n/a,n/a", "NaT,nan", "?,?"]
+        for row in ["NA,NA", "NaN,NaN", "#N/A,#N/A", "NA,", ",null", "n/a,n/a", "NaT,nan", "?,?"]
     },
     "first row of a station": ("id,date,rain\nA,,\nA,1,0\nA,2,0\n", "line 2"),
     "repeated": (CLEAN.replace("02-22", "02-21"), "line 4.*repeated"),
@@ -216,6 +216,11 @@ def test_a_number_that_may_be_a_mark_leaves_a_doubt_until_it_is_settled(read, co
 def test_a_row_that_may_be_commented_out_is_read_and_leaves_a_doubt(read):
     series = read("site,date,rain\nA,0,1\n#A,1,2\nA,2,3\n")
     assert series.values.tolist() == [1, 2, 3] and "line 3" in series._origin.doubts[0]
+
+
+def test_a_first_row_of_dashes_may_be_units_or_missing_data(read):
+    series = read(CLEAN.replace("rain\n", "rain\n-,-\n"))
+    assert series.values.tolist() == RAIN and "line 2" in series._origin.doubts[0]
 
 
 def test_a_name_may_be_wrapped_in_its_cell(read):

@@ -1,0 +1,1 @@
+"""From a station's table and a crop to rain, potential evaporation and potential transpiration."""
