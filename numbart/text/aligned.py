@@ -40,15 +40,29 @@ def whole_numbers(cells: Sequence[str]) -> list[int] | None:
     return None if values is None else values.astype(np.int64).tolist()
 
 
+def _with_leading_zeros(characters: np.ndarray) -> np.ndarray | None:
+    """`1/5/2020 3:00` as `01/05/2020 03:00`, if that makes all cells equally long."""
+    count = characters.shape[1]
+    text = np.vstack([characters, np.full(count, ord("\n"), np.uint8)]).T.reshape(-1)
+    text = text[text > 0]
+    is_digit = text - np.uint8(ord("0")) < 10
+    alone = is_digit & ~np.roll(is_digit | (text == ord(":")), 1) & ~np.roll(is_digit, -1)
+    text = np.insert(text, np.flatnonzero(alone), ord("0"))
+    if len(text) % count or (text.reshape(count, -1)[:, -1] != ord("\n")).any():
+        return None
+    return text.reshape(count, -1)[:, :-1].T.copy()
+
+
 def read_aligned(cells: Sequence[str]) -> tuple[dict[str, np.ndarray], np.ndarray | None] | None:
     """Microseconds since 1970 for each order of day, month and year that fits, and the zones' offsets.
 
     None leaves the column, and any fault in it, to be read cell by cell.
     """
-    layout = _LAYOUT.fullmatch(re.sub("[0-9]", "0", cells[0][:40]))
-    if not layout or not isinstance(cells, Cells) or (characters := cells.characters()) is None:
+    if not isinstance(cells, Cells) or (characters := cells.characters()) is None:
         return None
-    if len(characters) != layout.end():
+    if not characters[-1].all() and (characters := _with_leading_zeros(characters)) is None:
+        return None
+    if not (layout := _LAYOUT.fullmatch(re.sub("[0-9]", "0", characters[:, 0].tobytes().decode("latin-1")))):
         return None
     digits = characters - np.uint8(ord("0"))
     is_digit = digits[:, 0] < 10

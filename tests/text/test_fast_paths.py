@@ -17,6 +17,7 @@ from numbart.values.series import Series
 from numbart.values.timeline import loaded
 
 STAMPS = ["%F", "%Y%m%d", "%Y/%m/%d %H:%M", "%d.%m.%Y", "%m/%d/%Y %T", "%FT%TZ", "%FT%H:%M-03:30", "%j", '"%F"']
+STAMPS += ["%-m/%-d/%Y %-H:%M", "%-d.%-m.%Y"]
 PIECES = [
     *',;\t" \n#*-+./:01359eTZ_\u00a0٣',
     "",
