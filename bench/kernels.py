@@ -18,27 +18,30 @@ from numbart.runtime.ranks import Ranks
 from numbart.stepping.simulation import Simulation
 from numbart.water.darcy import assemble_flow
 from numbart.water.laws import BY_HEAD
+from numbart.water.richards import evaluate, evaluate_laws, hold
 
 
 class Kernels:
     def __init__(self, per_metre, soil=cases.SILT_LOAM):
         simulation = Simulation(cases.trench(per_metre, soil, threads=1), Ranks())
-        simulation.advance()
+        simulation.advance(1)
         self.domain, self.flow = simulation.domain, simulation.equations.flow
-        self.flow.evaluate()
+        evaluate(self.flow)
         self.values, pattern = self.flow.matrix.copy(), self.domain.pattern
-        self.flow.hold(self.values, 1.0)
+        hold(self.flow, self.values, 1.0)
         self.operator = Operator.of(pattern, {(0, 0): self.values})
         self.x, self.rhs, self.out = np.random.default_rng(0).random((3, self.domain.owned))
         self.multigrid_setup()
 
     def soil_laws(self):
-        self.flow.evaluate_soils()
+        evaluate_laws(self.flow)
 
     def assembly(self):
         domain, flow = self.domain, self.flow
         laws = flow.water.conductivity, flow.slopes.conductivity[BY_HEAD]
-        assemble_flow(0, 1, domain.elements, domain.pattern, flow.balance, *laws, flow.dt, 1.0, flow.matrix)
+        assemble_flow(
+            domain.workers, domain.elements, domain.pattern, flow.balance, *laws, flow.point.dt, 1.0, flow.matrix
+        )
 
     def product(self):
         subtract_product(0, 1, *self.operator, 0, self.rhs, self.x[None], self.out)

@@ -70,8 +70,10 @@ def checkpointer(problem, folder):
     )
     record.start(problem)
 
+    row = simulation.take_rows().copy()
+
     def save():
-        record.add_rows(simulation.budget_row()[None])
+        record.add_rows(row)
         record.save(simulation.snapshot(), {"status": "running", **simulation.counts})
 
     return save

@@ -59,18 +59,19 @@ def attempt(problem, budget=BUDGET):
     simulation = Simulation(problem, Ranks())
 
     def poll():
-        if simulation.equations.iterations >= budget:
+        if simulation.equations.iterations > budget:
             raise OutOfBudget
 
     simulation.poll = poll
     try:
         while not simulation.finished:
             simulation.advance()
+            poll()
     except OutOfBudget:
         return Outcome("out of budget", budget, float("nan"), f"at t = {simulation.time:.4g} of {problem.time.end:.4g}")
     except numbart.ConvergenceError as error:
         return Outcome("failed", simulation.counts["iterations"], float("nan"), str(error))
-    last = {column: [value] for column, value in zip(simulation.budget_columns, simulation.budget_row())}
+    last = {column: [value] for column, value in simulation.budget().items()}
     return Outcome("finished", simulation.counts["iterations"], water_error(SimpleNamespace(budget=last)))
 
 

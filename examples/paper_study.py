@@ -58,15 +58,14 @@ def condition_number(blocks, pattern):
 
 
 def record_matrices(system, latest):
-    """Keep in `latest[system]` a copy of the last matrix that the system assembled."""
-    assemble = system.assemble
+    """Keep in `latest[system]` a copy of the last matrix that the system's solver was given."""
+    linear, solve = system.linear, system.linear.solver.solve
 
-    def recording(*arguments):
-        blocks, rhs = assemble(*arguments)
+    def recording(blocks, *arguments):
         latest[system] = {key: values.copy() for key, values in blocks.items()}
-        return blocks, rhs
+        return solve(blocks, *arguments)
 
-    system.assemble = recording
+    linear.band, linear.solver.solve = None, recording
 
 
 def run(step, cells, flux, coupling, linearization):
@@ -84,12 +83,12 @@ def run(step, cells, flux, coupling, linearization):
         record_matrices(simulation.equations.system(flow, solutes), latest)
     try:
         while not simulation.finished:
-            simulation.advance()
+            simulation.advance(1)
             if simulation.time in (1, 2, 3):
                 conditions += [condition_number(blocks, simulation.domain.pattern) for blocks in latest.values()]
     except numbart.ConvergenceError as error:
         print(f"{settings}: {error}", file=sys.stderr)
-    budget = dict(zip(simulation.budget_columns, simulation.budget_row()))
+    budget = simulation.budget()
     outcome = simulation.finished, simulation.time, simulation.counts["iterations"], max(conditions, default=np.nan)
     row = Run(step, cells, flux, coupling, linearization, *outcome, budget["water"], budget["c"])
     return row, simulation.fields()[2]["c"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,17 +11,18 @@ from numbart.errors import InputError
 from numbart.formulas.parse import parse
 from numbart.mesh.part import Part
 from numbart.problem.problem import Problem
+from numbart.runtime.structs import Doubles, Ints32, Struct
 from numbart.soils.soil import Shape
 from numbart.values.field import AXES, Field, bind
 
 
-class Pairs(NamedTuple):
+class Pairs(Struct):
     """Pair i is node i's first, for every node. Further pairs follow those."""
 
-    soil: np.ndarray
-    node: np.ndarray
-    next: np.ndarray  # the node's next pair, or -1
-    mass: np.ndarray  # lumped volume; complete at owned nodes only
+    soil: Ints32
+    node: Ints32
+    next: Ints32  # the node's next pair, or -1
+    mass: Doubles  # lumped volume; complete at owned nodes only
 
 
 def selects(where: str, points: np.ndarray, place: str) -> np.ndarray:

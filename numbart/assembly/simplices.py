@@ -8,26 +8,46 @@ An edge that faces an obtuse angle has w < 0 and takes the least such excess, or
 from __future__ import annotations
 
 from math import pi
-from typing import Any, NamedTuple
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
 from numbart.runtime.intrinsics import stack
-from numbart.runtime.jit import inline, kernel
+from numbart.runtime.jit import inline
+from numbart.runtime.routines import routine
+from numbart.runtime.structs import Doubles, Struct, Table, array_of
 from numbart.runtime.threads import share
+from numbart.runtime.workers import shared
+
+Unsigned = Annotated[np.ndarray, array_of(np.uint32, 2)]  # Numba tests a signed index for being negative
 
 
-class Elements(NamedTuple):
-    corners: tuple[int, ...]  # only its length is used: Numba knows that when it compiles, and unrolls the loops
-    points: np.ndarray
-    nodes: np.ndarray  # (cells, corners)
-    pairs: np.ndarray  # (cells, corners)
-    row_starts: np.ndarray
-    slots: np.ndarray  # (cells, corners, corners), from the start of the row
-    ranges: np.ndarray  # (threads, 2)
-    weights: np.ndarray  # (cells, edges): w, for edges in the order (0, 1), (0, 2), ... (1, 2), ...
-    volume: np.ndarray
-    central: np.ndarray  # K*
+class Elements(Struct):
+    corners: ClassVar[int]  # a constant to the compiler, which unrolls the loops over it
+    points: Table
+    nodes: Unsigned  # (cells, corners)
+    pairs: Unsigned  # (cells, corners)
+    row_starts: Annotated[np.ndarray, array_of(np.uint32)]
+    slots: Annotated[np.ndarray, array_of(np.uint16, 3)]  # (cells, corners, corners), from the start of the row
+    ranges: Annotated[np.ndarray, array_of(np.int64, 2)]  # (threads, 2)
+    weights: Table  # (cells, edges): w, for edges in the order (0, 1), (0, 2), ... (1, 2), ...
+    volume: Doubles
+    central: Doubles  # K*
+
+
+class Lines(Elements):
+    corners = 2
+
+
+class Triangles(Elements):
+    corners = 3
+
+
+class Tetrahedra(Elements):
+    corners = 4
+
+
+Elements.variants = Lines, Triangles, Tetrahedra
 
 
 @inline
@@ -40,7 +60,7 @@ def slot_of(elements: Elements, cell: int, a: int, b: int) -> int:
 def gradients(elements: Elements, cell: int, out: Any) -> float:
     """Write ∇φ_a to `out[3 a : 3 a + d]`, and return the cell's length, area or volume."""
     x, node = elements.points, elements.nodes[cell]
-    d = len(elements.corners) - 1
+    d = elements.corners - 1
     if d == 1:
         size = x[node[1], 0] - x[node[0], 0]
         out[3] = 1 / size
@@ -71,7 +91,7 @@ def gradients(elements: Elements, cell: int, out: Any) -> float:
     return abs(size)
 
 
-@kernel
+@shared
 def measure_elements(
     part: int,
     parts: int,
@@ -82,7 +102,7 @@ def measure_elements(
     height: np.ndarray,
 ) -> None:
     """Fill in the volumes, the weights and each cell's height."""
-    corners, grad = len(elements.corners), stack(12)
+    corners, grad = elements.corners, stack(12)
     first, last = share(part, parts, len(elements.nodes))
     for cell in range(first, last):
         volume = gradients(elements, cell, grad)
@@ -104,10 +124,10 @@ def measure_elements(
                 edge += 1
 
 
-@kernel
+@routine
 def lump_mass(elements: Elements, axisymmetric: bool, mass: np.ndarray, stiffness: np.ndarray) -> None:
     """Add ∫ φ to each pair's mass, and ∫ |∇φ|² to each node's stiffness."""
-    corners = len(elements.corners)
+    corners = elements.corners
     for cell in range(len(elements.nodes)):
         radii = 0.0
         if axisymmetric:
@@ -125,7 +145,7 @@ def lump_mass(elements: Elements, axisymmetric: bool, mass: np.ndarray, stiffnes
 
 @inline
 def edge_fluxes(elements: Elements, cell: int, potential: np.ndarray, conductivity: np.ndarray, flux: Any) -> None:
-    corners, limit, excess = len(elements.corners), elements.central[cell], stack(4)
+    corners, limit, excess = elements.corners, elements.central[cell], stack(4)
     mean, least = 0.0, np.inf
     for a in range(corners):
         k = conductivity[elements.pairs[cell, a]]
@@ -147,7 +167,7 @@ def edge_fluxes(elements: Elements, cell: int, potential: np.ndarray, conductivi
 @inline
 def velocity(elements: Elements, cell: int, flux: Any, out: Any) -> None:
     """The Darcy flux that these edge fluxes stand for: Σ flux_ab (x_b − x_a) / |T|."""
-    corners, x, node = len(elements.corners), elements.points, elements.nodes[cell]
+    corners, x, node = elements.corners, elements.points, elements.nodes[cell]
     for k in range(corners - 1):
         total, edge = 0.0, 0
         for a in range(corners):
@@ -157,7 +177,7 @@ def velocity(elements: Elements, cell: int, flux: Any, out: Any) -> None:
         out[k] = total / elements.volume[cell]
 
 
-@kernel
+@shared
 def darcy_flux(
     part: int, parts: int, elements: Elements, potential: np.ndarray, conductivity: np.ndarray, out: np.ndarray
 ) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from numbart.errors import InputError
 from numbart.linear.pattern import Pattern
 from numbart.runtime.jit import kernel
+from numbart.runtime.routines import routine
 from numbart.runtime.threads import Threads, share
 
 
@@ -88,7 +89,7 @@ def _place(
     slots: np.ndarray,
 ) -> None:
     low, high = share(part, parts, len(start) - 1)
-    indptr, indices, diagonal = pattern
+    indptr, indices, diagonal = pattern.indptr, pattern.indices, pattern.diagonal
     for row in range(low, high):
         for slot in range(indptr[row], indptr[row + 1]):
             indices[slot] = columns[start[row] + slot - indptr[row]]
@@ -105,7 +106,7 @@ def _place(
                     slots[cell, a, b] = place - indptr[node]
 
 
-@kernel
+@routine
 def hold_rows(
     pattern: Pattern, nodes: np.ndarray, held: np.ndarray, diagonal: np.ndarray, factor: float, values: np.ndarray
 ) -> None:

@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from numbart.runtime.intrinsics import raw
-from numbart.runtime.jit import inline, kernel
+from numbart.runtime.jit import inline
+from numbart.runtime.routines import routine
 
 PIVOT_RATIO = 10.0  # the diagonal stays the pivot until an entry below is this much larger, which spares fill
 
@@ -17,7 +18,7 @@ def band_room(size: int, width: int) -> np.ndarray:
     return np.empty(size * (3 * width + 3))
 
 
-@kernel
+@routine
 def solve_banded(
     entries: np.ndarray,
     values: np.ndarray,
@@ -28,7 +29,7 @@ def solve_banded(
     x: np.ndarray,
     room: np.ndarray,
 ) -> tuple[float, float]:
-    """Solve for `x`, and return the residual and terms that `accuracy.acceptable` judges.
+    """Solve for `x`, and return the residual and terms that `acceptance.acceptable` judges.
 
     Unknown u is row and column `place[u]` of the band, whose half width is `width`. `entries` holds the band's row
     and column of each value, and `weights` a factor for each of the band's rows.

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 WIDEST_BAND = 100  # half width; beyond it SuperLU's smaller fill wins
 LARGEST_BAND = 50_000_000  # numbers stored
 REFINEMENTS = 2
-_SINGULAR = "the linear system is singular or not finite"
+SINGULAR = "the linear system is singular or not finite"
 
 
 class DirectSolver:
@@ -45,25 +45,22 @@ class DirectSolver:
         guide: Blocks | None = None,
     ) -> np.ndarray:
         self.iterations += 1
+        self.entries(blocks)
         if self._fields == 1:  # one weight changes nothing
-            values, row_weights = blocks[0, 0], self._ones
-            if not self._layout:
-                self._lay_out(blocks)
+            values, row_weights = np.ascontiguousarray(blocks[0, 0]), self._ones
         else:
-            if self._layout != [(key, len(block)) for key, block in blocks.items()]:
-                self._lay_out(blocks)
             values = np.concatenate(list(blocks.values()))
             row_weights = self._ones if weights is None else (self._ones.reshape(-1, self._fields) * weights).ravel()
         rhs = np.ascontiguousarray(rhs)
-        if self._room is not None:
+        if self.room is not None:
             x = np.empty(rhs.shape)
             residual, terms = solve_banded(
-                self._entries, values, self._place, self.width, row_weights, rhs, x, self._room
+                self._entries, values, self.place, self.width, row_weights, rhs, x, self.room
             )
             if acceptable(residual, terms, tolerance):
                 return x
             if not residual < 1:
-                raise LinearFailure(_SINGULAR)
+                raise LinearFailure(SINGULAR)
         return self._solve_sparse(values, row_weights, rhs, tolerance)
 
     def _solve_sparse(self, values: np.ndarray, weights: np.ndarray, rhs: np.ndarray, tolerance: float) -> np.ndarray:
@@ -72,13 +69,13 @@ class DirectSolver:
 
         size = rhs.size
         b = np.empty(size)
-        b[self._place] = rhs.ravel()
+        b[self.place] = rhs.ravel()
         with np.errstate(all="ignore"):
             b *= weights
             values = values * weights[self._entries[0]]
             scale = np.abs(b).max()
             if not (np.isfinite(scale) and np.isfinite(values).all()):
-                raise LinearFailure(_SINGULAR)
+                raise LinearFailure(SINGULAR)
             if scale == 0:
                 return np.zeros(rhs.shape)
             b /= scale
@@ -103,12 +100,17 @@ class DirectSolver:
                     x += factors.solve(np.where(fixed, 0.0, b - matrix @ x))
                     residual, terms = _norm(b - matrix @ x), _norm(abs(matrix) @ np.abs(x) + np.abs(b))
                     if acceptable(residual / _norm(b), terms / _norm(b), tolerance) and np.isfinite(x * scale).all():
-                        return (x * scale)[self._place].reshape(rhs.shape)
-        raise LinearFailure(_SINGULAR)
+                        return (x * scale)[self.place].reshape(rhs.shape)
+        raise LinearFailure(SINGULAR)
+
+    def entries(self, blocks: Blocks) -> np.ndarray:
+        """The row and column of each value of the blocks, laid end to end."""
+        if self._layout != [(key, len(block)) for key, block in blocks.items()]:
+            self._lay_out(blocks)
+        return self._entries
 
     def _lay_out(self, blocks: Blocks) -> None:
-        """Find the row and column of each value of the blocks, laid end to end."""
-        place = self._place.reshape(self._fields, -1)
+        place = self.place.reshape(self._fields, -1)
         rows = np.repeat(np.arange(self._nodes, dtype=np.int32), np.diff(self._pattern.indptr))
         self._layout = [(key, len(block)) for key, block in blocks.items()]
         self._entries = np.hstack(
@@ -134,7 +136,7 @@ class DirectSolver:
         return best, width
 
     @cached_property
-    def _place(self) -> np.ndarray:
+    def place(self) -> np.ndarray:
         return (self._numbering[0] * self._fields + np.arange(self._fields, dtype=np.int32)[:, None]).ravel()
 
     @cached_property
@@ -142,7 +144,7 @@ class DirectSolver:
         return np.ones(self._nodes * self._fields)
 
     @cached_property
-    def _room(self) -> np.ndarray | None:
+    def room(self) -> np.ndarray | None:
         size = self._nodes * self._fields
         fits = self.width <= WIDEST_BAND and size * 3 * self.width <= LARGEST_BAND
         return band_room(size, self.width) if fits else None

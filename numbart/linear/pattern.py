@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
-import numpy as np
+from numbart.runtime.structs import Ints32, Struct
 
 
-class Pattern(NamedTuple):
+class Pattern(Struct):
     """CSR rows for the owned nodes, with sorted columns."""
 
-    indptr: np.ndarray
-    indices: np.ndarray
-    diagonal: np.ndarray  # where each row's diagonal entry is
+    indptr: Ints32
+    indices: Ints32
+    diagonal: Ints32  # where each row's diagonal entry is

@@ -30,6 +30,6 @@ class LinearSolver(Protocol):
         """A new x, shaped like `rhs` (fields, owned nodes), with ‖w (rhs − A x)‖₂ ≤ tolerance ‖w rhs‖₂.
 
         `weights` is w, one positive number per field. A residual that round-off keeps above the tolerance passes too:
-        see `accuracy.acceptable`. Anything else raises `LinearFailure`, on every rank. `guide` is a nearby matrix with
-        M-matrices on its diagonal, to precondition with when `blocks` has none. No argument is changed.
+        see `acceptance.acceptable`. Anything else raises `LinearFailure`, on every rank. `guide` is a nearby matrix
+        with M-matrices on its diagonal, to precondition with when `blocks` has none. No argument is changed.
         """

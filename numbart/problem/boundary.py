@@ -60,6 +60,7 @@ class Boundary(Table):
     evaporation: Value = 0.0
     min_head: float | None = None
     max_ponding: float = Field(default=0.0, ge=0)
+    per: Literal["plan", "surface"] | None = None
     concentration: BySolute = Field(default_factory=dict)
     inflow_concentration: BySolute = Field(default_factory=dict)
 
@@ -72,7 +73,7 @@ class Boundary(Table):
 
     @model_validator(mode="after")
     def _weather_is_atmospheric(self) -> Self:
-        given = [key for key in ("rain", "evaporation", "min_head", "max_ponding") if key in self.given()]
+        given = [key for key in ("rain", "evaporation", "min_head", "max_ponding", "per") if key in self.given()]
         if self.type != "atmospheric" and (given := [key for key in given if getattr(self, key) is not None]):
             raise ValueError(f'{given[0]} needs type = "atmospheric"')
         return self

@@ -37,6 +37,9 @@ def check_consistency(case: SimpleNamespace, found: Findings) -> None:
     _check_soils(case, found)
     _check_solutes(case, found)
     _check_boundaries(case, found)
+    with found.at("time.order"):
+        if case.time.order == 2 and case.solver.transport_flux == "lagged":
+            raise ValueError('solver.transport_flux = "lagged" is first order in time; leave out one of the two')
     with found.at("output"):
         output_times(case.output, case.time)
     for k, probe in enumerate(case.probe):

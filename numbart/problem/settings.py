@@ -58,6 +58,7 @@ class Time(Table):
     step: float | None = Field(default=None, gt=0)
     tolerance: float | None = Field(default=None, gt=0, lt=1)
     max_step: float | None = Field(default=None, gt=0)
+    order: int | None = Field(default=None, ge=1, le=2)
 
     @property
     def _has_dates(self) -> bool:

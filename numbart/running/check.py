@@ -12,7 +12,7 @@ from numbart.stepping.initial import initial_values
 from numbart.stepping.probes import Probes
 from numbart.water.contacts import Boundaries
 from numbart.water.forcing import Forcing
-from numbart.water.uptake import Uptake
+from numbart.water.uptake import refuse_rootless
 
 
 def check_on_mesh(problem: Problem) -> list[str]:
@@ -22,10 +22,11 @@ def check_on_mesh(problem: Problem) -> list[str]:
     Probes(layout)
     initial_values(layout)
     forcing = Forcing(layout, boundaries)
-    for end in np.linspace(time.start, time.end, 5)[1:]:
-        forcing.read(time.start, float(end))
-    if problem.roots:
-        Uptake(problem.roots, layout, boundaries, np.ones(layout.part.owned))
+    for moment in np.linspace(time.start, time.end, 5)[1:].tolist():
+        for load in forcing.loads:
+            load.field.at(moment)
+    if problem.roots and not forcing.roots_grow and not forcing.root_density.any():
+        refuse_rootless(time.start)
     counts, areas = np.bincount(layout.cell_soil, minlength=len(problem.soils)), boundaries.areas().sum(axis=1)
     lines = [f"{name}: {count:,} cells" for name, count in zip(layout.soil_names, counts)]
     for place, chosen in zip(boundaries.places, boundaries.chosen):

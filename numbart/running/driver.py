@@ -6,8 +6,6 @@ import math
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from numbart.errors import ConvergenceError
 from numbart.results.result import Result
 from numbart.running.closure import open_budget
@@ -23,6 +21,7 @@ if TYPE_CHECKING:
     from numbart.storage.folder_record import FolderRecord
 
 
+_ANY_NUMBER = 2**40
 _OUTPUTS_WAIT = 1.0  # seconds between the checkpoints that outputs call for,
 _OUTPUTS_SHARE = 0.05  # or longer, if they would take more than this share of the run
 
@@ -55,34 +54,34 @@ class Driver:
         self._problem, self._simulation, self._record, self._rendezvous = problem, simulation, record, rendezvous
         self._ranks = simulation.part.ranks
         self._began = began
-        self._has_probes = len(simulation.probe_columns) > 1
         self._interval = math.inf if isinstance(record, MemoryRecord) else problem.output.checkpoint_seconds
         self._saved_time, self._due = simulation.time, perf_counter() + self._interval
         self._due_after_output = perf_counter() + _OUTPUTS_WAIT
 
     def record_start(self) -> None:
-        self._add_row()
+        self._add_rows()
         self.add_output()
         self._save(self._summary("running"))
 
     def add_output(self) -> None:
         """Keep the present fields. That is cheap, and the checkpoint that makes them safe follows within moments."""
-        self._record.add_output(self._simulation.snapshot())
+        self._record.add_output(self._simulation.snapshot(to_resume=False))
         self._due = min(self._due, self._due_after_output)
 
-    def step(self) -> None:
-        """Take one step and record it. After a failure, the record holds the last good state."""
+    def step(self, most: int = 1) -> None:
+        """Take some steps and record them. After a failure, the record holds the last good state."""
         simulation = self._simulation
         try:
-            at_output = simulation.advance()
+            at_output = simulation.advance(most)
         except Exception as error:
             self._rendezvous.meet(error)
+            self._add_rows()
             summary = self._summary("failed") | {"message": str(error)}
             self._save(summary)
             if isinstance(error, ConvergenceError):
                 error.result = Result(self._record.stored(summary))
             raise
-        self._add_row()
+        self._add_rows()
         if at_output and not simulation.finished:
             self.add_output()
 
@@ -106,8 +105,9 @@ class Driver:
                 if timed and self._checkpoint_is_due():
                     self._save(self._summary("running"))
                 poll()
-                self.step()
+                self.step(1 if self._interval == 0 else _ANY_NUMBER)
         except _Stop:
+            self._add_rows()
             summary = self._summary("interrupted")
             self._save(summary)
         else:
@@ -132,11 +132,8 @@ class Driver:
         unsaved = self._simulation.time != self._saved_time
         return unsaved and bool(self._ranks.max(int(perf_counter() >= self._due)))
 
-    def _add_row(self) -> None:
-        row = self._simulation.budget_row()
-        if self._has_probes:
-            row = np.concatenate((row, self._simulation.probe_row()[1:]))
-        self._record.add_rows(row[None])
+    def _add_rows(self) -> None:
+        self._record.add_rows(self._simulation.take_rows())
 
     def _save(self, summary: dict[str, Any]) -> None:
         snapshot, start = self._simulation.snapshot(), perf_counter()

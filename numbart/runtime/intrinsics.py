@@ -65,6 +65,32 @@ def pointer(_: Any, address: Any, kind: Any) -> Any:
 
 
 @intrinsic
+def copy(_: Any, source: Any, target: Any) -> Any:
+    """`target[: len(source)] = source`, for contiguous arrays of one kind. Numba's own form would allocate."""
+    if not source.layout == target.layout == "C" or source.dtype != target.dtype:
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        old, new = (context.make_array(kind)(context, builder, value) for kind, value in zip(signature.args, values))
+        cgutils.raw_memmove(builder, new.data, old.data, old.nitems, old.itemsize)
+
+    return types.void(source, target), generate
+
+
+@intrinsic
+def clear(_: Any, array: Any) -> Any:
+    """`array[...] = 0`, for a contiguous one."""
+    if array.layout != "C":
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        whole = context.make_array(array)(context, builder, values[0])
+        cgutils.memset(builder, whole.data, builder.mul(whole.nitems, whole.itemsize), 0)
+
+    return types.void(array), generate
+
+
+@intrinsic
 def keep_rolled(_: Any) -> Any:
     """Stop the compiler from unrolling or vectorising the loop around it, which only slows one over a sparse row."""
 

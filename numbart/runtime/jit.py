@@ -1,12 +1,14 @@
 """Compile kernels with Numba, and cache them on disk where they cannot go stale.
 
 Numba keys its cache on one file's time stamp, so it misses an edit to a callee elsewhere. Here a kernel's cache folder
-is named after the text of its module and of every numbart module which that imports.
+is named after the text of its module and of every numbart module which that imports, but for those that only describe
+a problem or store a result. So the same source finds its kernels wherever it is installed.
 """
 
 from __future__ import annotations
 
 import hashlib
+import pickle
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -17,17 +19,22 @@ from typing import Any, TypeVar, cast
 import numba
 from numba import types
 from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
+from numbart.errors import InputError
 from numbart.runtime.cache import cache_folder, exclusive
 from numbart.runtime.lanes import lanes
+from numbart.version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(r"^from numbart\.([\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from numbart\.(?!(?:problem|values|mesh|storage)\.)([\w.]+) import", re.MULTILINE)
 _POINTER = types.CPointer(types.float64)
+
+if numba.config.DISABLE_JIT:
+    raise InputError("numbart's kernels run only as compiled code. Unset NUMBA_DISABLE_JIT, or set it to 0.")
 
 # Without Numba's runtime, arrays are not reference counted: calls between kernels cost nothing, but none may allocate.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -67,21 +74,6 @@ def address_of(function: Callable[..., None], in_lanes: bool = False) -> int:
 _ALIVE: list[Any] = []  # machine code lives as long as its dispatcher
 
 
-class Pinned(dict[Any, Any]):
-    """`pinned[kernel](*arguments)` keeps the build that its first call chose, and checks no types after that.
-
-    Checking a named tuple of arrays takes longer than a kernel does on a column. So whoever owns one of these must
-    always give each kernel the same types, and contiguous arrays.
-    """
-
-    def __missing__(self, kernel: Any) -> Callable[..., Any]:
-        def first_call(*arguments: Any) -> Any:
-            self[kernel] = kernel.compile(tuple(map(kernel.typeof_pyval, arguments)))
-            return self[kernel](*arguments)
-
-        return first_call
-
-
 @contextmanager
 def on_compile(notify: Callable[[], None]) -> Iterator[None]:
     """Call `notify` whenever a kernel is not in the cache and has to be compiled."""
@@ -97,8 +89,28 @@ def on_compile(notify: Callable[[], None]) -> Iterator[None]:
         yield
 
 
+class _SealedFiles(IndexDataCacheFile):
+    """Each file of machine code carries a digest of itself and of what it was built for: damaged code would crash."""
+
+    def save(self, key: Any, data: Any) -> None:
+        content = self._dump(data)
+        super().save(key, (_seal(key, content), content))
+
+    def load(self, key: Any) -> Any:
+        seal, content = super().load(key) or (None, b"")
+        return pickle.loads(content) if seal == _seal(key, content) else None
+
+
+def _seal(key: Any, content: bytes) -> bytes:
+    return hashlib.sha256(repr(key).encode() + content).digest()
+
+
 class _SharedCache(FunctionCache):
     """Numba's cache, safe for processes that compile at once. Trouble with it costs time, never a run."""
+
+    def __init__(self, function: Callable[..., Any], folder: str) -> None:
+        super().__init__(function)
+        self._cache_file = _SealedFiles(folder, self._impl.filename_base, __version__)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Numba's own would first import all that it can compile, which takes a quarter of a small run's time."""
@@ -120,7 +132,7 @@ def _cached(dispatcher: Any, function: Callable[..., Any]) -> Any:
     numba.config.CACHE_DIR = str(cache_folder() / "kernels" / _digest(Path(function.__code__.co_filename)))
     try:
         with suppress(RuntimeError):  # no source file, as in an interactive shell: compile each time
-            dispatcher._cache = _SharedCache(function)
+            dispatcher._cache = _SharedCache(function, numba.config.CACHE_DIR)
     finally:
         numba.config.CACHE_DIR = usual
     return dispatcher
@@ -133,11 +145,15 @@ def _digest(file: Path) -> str:
         path = waiting.pop()
         if path not in found:
             found.add(path)
-            waiting += [_PACKAGE / (name.replace(".", "/") + ".py") for name in _IMPORT.findall(_text(path))]
-    text = "".join(sorted(map(_text, found)))
-    return hashlib.sha256((numba.__version__ + text).encode()).hexdigest()[:16]
+            waiting += _read(path)[1]
+    return hashlib.sha256((numba.__version__ + "".join(sorted(_read(path)[0] for path in found))).encode()).hexdigest()[
+        :16
+    ]
 
 
 @cache
-def _text(path: Path) -> str:
-    return path.read_text(encoding="utf-8") if path.is_file() else ""
+def _read(path: Path) -> tuple[str, list[Path]]:
+    """A digest of a module's text, and the files of the modules that it imports."""
+    text = path.read_text(encoding="utf-8") if path.is_file() else ""
+    imported = [_PACKAGE / (name.replace(".", "/") + ".py") for name in _IMPORT.findall(text)]
+    return hashlib.sha256(text.encode()).hexdigest(), imported

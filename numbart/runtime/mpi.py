@@ -111,14 +111,18 @@ class MpiRanks(Ranks):
         mine = np.asarray(value)
         message = np.empty(mine.size + 1)
         message[:-1], message[-1] = mine.reshape(-1), "biuf".index(mine.dtype.kind)
-        rows = np.empty((self.size, message.size))
-        self.comm.Allgather(message, rows)
+        rows = self.stack(message)
         with np.errstate(all="ignore"):
             total = reduce(combine, rows[:, :-1]).reshape(mine.shape)
         kind = rows[:, -1].max()
         if kind < 3:
             total = total.astype(bool if kind == 0 and combine is np.maximum else np.int64)
         return total if mine.ndim or isinstance(value, np.ndarray) else total.item()
+
+    def stack(self, values: np.ndarray) -> np.ndarray:
+        rows = np.empty((self.size, values.size))
+        self.comm.Allgather(values, rows)
+        return rows
 
     def broadcast(self, value: T) -> T:
         return self.comm.bcast(value)

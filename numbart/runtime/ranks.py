@@ -33,6 +33,10 @@ class Ranks:
         """Likewise the largest."""
         return value
 
+    def stack(self, values: np.ndarray) -> np.ndarray:
+        """Every rank's doubles, as the rows of one array."""
+        return values[None]
+
     def broadcast(self, value: T) -> T:
         """Rank 0's value."""
         return value

@@ -1,89 +1,106 @@
-"""All the equations of a problem, and what every scheme does before and after it iterates."""
+"""All the equations of a problem, and what every scheme needs beside its own iteration.
+
+A scheme's routines return whether they succeeded. One that did not has said why, by `fail`.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from math import isfinite
 
 import numpy as np
 
-from numbart.schemes.system import System
-from numbart.solutes.correction import Correction
-from numbart.solutes.equation import SoluteEquation, SoluteMeasure
-from numbart.water.domain import Domain
-from numbart.water.laws import Water
+from numbart.linear.block_system import BlockSystem
+from numbart.runtime.jit import inline
+from numbart.runtime.routines import feature, interpreted, routine
+from numbart.runtime.structs import Struct
+from numbart.schemes.system import System, solve_system
+from numbart.solutes.correction import Correction, Workspace, correct
+from numbart.solutes.equation import Parent, SoluteEquation, SoluteMeasure, carry, evaluate_solute, weigh
 from numbart.water.richards import FlowEquation
-from numbart.water.state import State
+
+NOT_FINITE, NO_HEAD, UNCONVERGED, DISAGREED, LINEAR, SOLUTE_NOT_FINITE, SOLUTE_UNCONVERGED, HIGH_ORDER = range(8)
+POLL_WORK = 200_000  # nodes times iterations between two looks at the signals: some tens of milliseconds
 
 
-class Equations:
-    """`groups` are the sets of solutes that depend on each other, each after all that it depends on."""
+class Failure(Struct):
+    kind: int
+    solute: int  # the one at fault, or -1 for the water
+    limit: int  # of iterations or rounds, that was reached
 
-    def __init__(self, domain: Domain) -> None:
-        self.domain, solutes = domain, domain.problem.solutes
-        self.c, self.corrected = np.zeros((2, len(solutes), domain.nodes))
-        self.flow = FlowEquation(domain, self.c)
-        self.solutes = [SoluteEquation(index, self.flow) for index in range(len(solutes))]
-        by_name = {each.solute.name: each for each in self.solutes}
-        for each in self.solutes:
-            each.parents = [(by_name[name], share) for name, share in each.solute.parents.items()]
-        needs = [self._needs([index]) for index in range(len(solutes))]
-        groups = {tuple(k for k in sorted(need) if index in needs[k]) for index, need in enumerate(needs)}
-        self.groups = sorted(groups, key=lambda group: (len(needs[group[0]]), group))
-        self.coupled = tuple(sorted(self._needs(domain.acting.tolist())))  # the solutes that the water depends on
-        self.iterations = 0
+
+class Equations(Struct):
+    flow: FlowEquation
+    solutes: tuple[SoluteEquation, ...]
+    corrections: tuple[Correction, ...]
+    groups: tuple[System, ...]  # of solutes that depend on each other, each after all that it depends on
+    iterations: int
+    stride: int  # of iterations, between polls
+    next_poll: int
+    failure: Failure
+
+    def __init__(self, flow: FlowEquation, origins: np.ndarray, corrected: np.ndarray) -> None:
+        """Each solute's stage starts from its row of `origins`, and ends in its row of `corrected`."""
+        self.flow, self.failure, domain = flow, Failure(), flow.domain
+        # Nobody knows how long a user's function takes.
+        self.stride = 1 if flow.forcing.calls_user else max(POLL_WORK // domain.part.mesh.node_count, 1)
         self.poll: Callable[[], None] = lambda: None
         self._systems: dict[tuple[bool, tuple[int, ...]], System] = {}
-        self._correction = Correction(domain)
+        self.solutes = solutes = tuple(SoluteEquation(index, flow, origin) for index, origin in enumerate(origins))
+        by_name = {each.solute.name: each for each in solutes}
+        for each in solutes:
+            parents = [(by_name[name], share) for name, share in each.solute.parents.items()]
+            each.parents = tuple(Parent(share, its.species, its.amounts, its.c) for its, share in parents)
+        needs = [self._needs([index]) for index in range(len(solutes))]
+        group_of = [tuple(k for k in sorted(need) if index in needs[k]) for index, need in enumerate(needs)]
+        groups = sorted(set(group_of), key=lambda group: (len(needs[group[0]]), group))
+        self.groups = tuple(self.system(False, group) for group in groups)
+        self.coupled = tuple(sorted(self._needs(domain.acting.tolist())))  # the solutes that the water depends on
+        work = Workspace(domain) if solutes else None
+        self.corrections = tuple(
+            Correction(
+                solute,
+                work,  # type: ignore[arg-type]
+                self.system(False, (index,)).linear.solver,
+                corrected[index],
+                decays=not any(
+                    parent.species is solute.species for k in group_of[index] for parent in solutes[k].parents
+                ),
+                reacts=not solute.reads and not any(index in other.reads for other in solutes),
+            )
+            for index, solute in enumerate(solutes)
+        )
 
     def system(self, flow: bool, solutes: tuple[int, ...] = ()) -> System:
         if (flow, solutes) not in self._systems:
-            members = [self.solutes[index] for index in solutes]
-            self._systems[flow, solutes] = System(self.domain, self.flow if flow else None, members)
+            self._systems[flow, solutes] = System(self.flow, flow, [self.solutes[index] for index in solutes])
         return self._systems[flow, solutes]
 
     @property
+    def _linear(self) -> list[BlockSystem]:
+        return [each.linear for each in self._systems.values()] + [each.linear for each in self.corrections]
+
+    @property
     def linear_iterations(self) -> int:
-        return sum(system.linear.iterations for system in self._systems.values())
+        return sum(each.iterations for each in self._linear)
 
-    def count(self) -> None:
-        """Call before each nonlinear iteration."""
-        self.poll()
-        self.iterations += 1
-
-    def begin(self, old: State, end: float) -> None:
-        """Make the old state the iterate."""
-        self.flow.begin(old, end)
-        for solute in self.solutes:
-            solute.begin(old, end)
-            self.domain.part.exchange(solute.c)
-
-    def evaluate_solutes(self, system: System, l: float | None = None, careful: bool = False) -> list[SoluteMeasure]:
-        for solute in system.solutes:
-            if system.flow:
-                solute.carry()
-            solute.prepare()
-        return [solute.evaluate(l, careful) for solute in system.solutes]
-
-    def correct(self, group: tuple[int, ...]) -> bool:
-        """Turn a group's converged iterate into its final concentrations. Returns whether they differ."""
-        changed, members = False, [self.solutes[index] for index in group]
-        for solute in members:
-            self.corrected[solute.index] = solute.c
-            decays = not any(parent is solute for other in members for parent, _ in other.parents)
-            reacts = not solute.reads and not any(solute.index in other.reads for other in self.solutes)
-            linear = self.system(False, (solute.index,)).linear
-            changed |= self._correction.apply(solute, linear, decays, reacts, self.corrected[solute.index])
-        return changed
-
-    def result(self, old: State, end: float, pond_c: np.ndarray) -> State:
-        """The converged step as a state."""
-        water, dt, c = Water(*[values.copy() for values in self.flow.water]), end - old.time, self.corrected.copy()
-        rates = (water.saturation - old.water.saturation) / dt, (water.head - old.water.head) / dt
-        if not self.solutes:
-            return State(end, water, c, old.stored, pond_c, old.c_scale, *rates, old.c_rate)
-        stored = np.array([solute.amounts.stored for solute in self.solutes])
-        scale = np.maximum([solute.scale for solute in self.solutes], self.domain.ranks.max(c.max(axis=1)))
-        return State(end, water, c, stored, pond_c, scale, *rates, (c - old.c) / dt)
+    def reason(self) -> str:
+        """The last failure, as the end of the sentence "The step failed: ..."."""
+        kind, limit, scheme = self.failure.kind, self.failure.limit, self.flow.domain.problem.solver.linearization
+        group = next((group for group in self.groups if group.field_of[self.failure.solute] >= 0), None)
+        names = ", ".join(repr(each.solute.name) for each in group.solutes) if group else ""
+        linear = max(self._linear, key=lambda each: each.failed_at).failure
+        return {
+            NOT_FINITE: "an iterate was not finite",
+            NO_HEAD: "no head lets the soil take or give the prescribed flux",
+            UNCONVERGED: ("Newton's method" if scheme == "auto" else scheme)
+            + f" did not converge in {limit} iteration{'s' * (limit > 1)}",
+            DISAGREED: f"flow and transport did not agree after {limit} rounds",
+            LINEAR: f"a linear system could not be solved ({linear})",
+            SOLUTE_NOT_FINITE: f"the concentration of {names} or its reaction was not finite",
+            SOLUTE_UNCONVERGED: f"the transport of {names} did not converge in {limit} iterations",
+            HIGH_ORDER: f"the high-order system could not be solved ({linear})",
+        }[kind]
 
     def _needs(self, solutes: Iterable[int]) -> set[int]:
         """These solutes, and all that they depend on."""
@@ -91,5 +108,64 @@ class Equations:
         while waiting:
             if (index := waiting.pop()) not in found:
                 found.add(index)
-                waiting += [*self.solutes[index].reads, *(parent.index for parent, _ in self.solutes[index].parents)]
+                waiting += [*self.solutes[index].reads, *(each.species.number for each in self.solutes[index].parents)]
         return found
+
+
+@inline
+def fail(equations: Equations, kind: int, limit: int, solute: int) -> bool:
+    equations.failure.kind, equations.failure.limit, equations.failure.solute = kind, limit, solute
+    return False
+
+
+@routine
+def take_iteration(
+    equations: Equations, system: System, tolerance: float, exact: bool = True, mismatch: bool = False
+) -> bool:
+    """Count a nonlinear iteration, and solve its system."""
+    if equations.iterations >= equations.next_poll:
+        equations.next_poll = equations.iterations + equations.stride
+        _poll(equations)
+    equations.iterations += 1
+    if solve_system(system, tolerance, exact, mismatch):
+        return True
+    system.linear.failed_at = equations.iterations
+    return fail(equations, LINEAR, 0, -1)
+
+
+@interpreted
+def _poll(equations: Equations) -> None:
+    equations.poll()
+
+
+@feature
+def evaluate_solutes(equations: Equations, system: System, exact: bool, l: float, careful: bool) -> SoluteMeasure:
+    """As `evaluate_solute`, for the worst of them. `total` is NaN after a failure."""
+    for solute in system.solutes:
+        if system.has_flow:
+            carry(solute)
+        weigh(solute)
+    worst = total = starved = 0.0
+    for k, solute in enumerate(system.solutes):
+        measure = evaluate_solute(solute, exact, l, careful)
+        if not isfinite(measure.total + solute.moving):
+            fail(equations, SOLUTE_NOT_FINITE, 0, solute.species.number)
+            return SoluteMeasure(np.nan, np.nan, 0.0)
+        # The factor keeps one solute's change in `starved` from cancelling another's.
+        worst, total, starved = (
+            max(worst, measure.worst),
+            max(total, measure.total),
+            starved + measure.starved * 1.618**k,
+        )
+    return SoluteMeasure(worst, total, starved)
+
+
+@routine
+def correct_group(equations: Equations, group: System) -> bool:
+    """Turn a group's converged iterates into their final concentrations."""
+    for solute in group.solutes:
+        correction = equations.corrections[solute.species.number]
+        if not correct(correction):
+            correction.linear.failed_at = equations.iterations
+            return fail(equations, HIGH_ORDER, 0, solute.species.number)
+    return True

@@ -6,43 +6,59 @@ water seeps out or ponds.
 
 from __future__ import annotations
 
+import numpy as np
+
+from numbart.runtime.intrinsics import copy
+from numbart.runtime.jit import inline
+from numbart.runtime.routines import routine
+from numbart.runtime.workers import total
 from numbart.water.laws import TIED
-from numbart.water.richards import FlowEquation, Measure
-from numbart.water.state import StepFailure
+from numbart.water.richards import FlowEquation, Measure, evaluate
 
 
-def anchor(flow: FlowEquation, allowed_loss: float) -> Measure:
-    """Given an iterate with no held node, give it a regular Jacobian, and return its measure."""
-    domain, measure = flow.domain, flow.measure
-    if measure.anchoring * domain.scale > 1e-6 * abs(measure.total) + 1e-12 * domain.volume:
-        return measure
-    if domain.ranks.sum(float(domain.own_mass @ flow.water.deficit)) > 1e-9 * domain.volume:
-        return measure
-    if abs(measure.total) > allowed_loss:
-        return _shift(flow, -1.0 if measure.total > 0 else 1.0)
-    if domain.ranks.rank == 0:
-        flow.matrix[domain.pattern.diagonal[0]] += flow.balance.conductance[0]
-    return measure
+@inline
+def is_afloat(flow: FlowEquation, measure: Measure) -> bool:
+    domain, air = flow.domain, 0.0
+    if measure.held or measure.anchoring * domain.scale > 1e-6 * abs(measure.total) + 1e-12 * domain.volume:
+        return False
+    for pair, deficit in enumerate(flow.water.deficit):
+        air += domain.own_mass[pair] * deficit
+    return total(domain.workers, air) <= 1e-9 * domain.volume
 
 
-def _shift(flow: FlowEquation, sign: float) -> Measure:
-    """Move all heads by little more than it takes to close the balance."""
-    water, scale = flow.water, flow.domain.scale
-    head, mode, p = water.head.copy(), water.mode.copy(), water.p.copy()
+@inline
+def pin(flow: FlowEquation) -> None:
+    """Make the Jacobian regular, where any level will do."""
+    if flow.domain.workers.is_first:
+        flow.matrix[flow.domain.pattern.diagonal[0]] += flow.balance.conductance[0]
 
-    def is_enough(shift: float) -> bool:
-        water.head[:], water.mode[:], water.p[:] = head + sign * shift, mode, p
-        measure = flow.evaluate(TIED, tie=True)
-        return bool(measure.held or measure.switched or sign * measure.total >= 0)
 
-    short, enough = 0.0, 1e-8 * scale
-    while not is_enough(enough):
+@routine
+def shift(flow: FlowEquation, sign: float, saved: np.ndarray) -> bool:
+    """Move all heads by little more than it takes to close the balance, if any shift does. `saved` is work space."""
+    copy(flow.water.values, saved)
+    short, enough = 0.0, 1e-8 * flow.domain.scale
+    while not _is_enough(flow, saved, sign, enough):
         short, enough = enough, 10 * enough
-        if enough > 1e7 * scale:
-            is_enough(0.0)
-            raise StepFailure("no head lets the soil take or give the prescribed flux")
+        if enough > 1e7 * flow.domain.scale:
+            _is_enough(flow, saved, sign, 0.0)
+            return False
     for _ in range(24):
         middle = 0.5 * (short + enough)
-        short, enough = (short, middle) if is_enough(middle) else (middle, enough)
-    is_enough(enough)
-    return flow.measure
+        short, enough = (short, middle) if _is_enough(flow, saved, sign, middle) else (middle, enough)
+    _place(flow, saved, sign * enough)
+    return True
+
+
+@inline
+def _place(flow: FlowEquation, saved: np.ndarray, rise: float) -> None:
+    copy(saved, flow.water.values)
+    for node in range(len(flow.water.head)):
+        flow.water.head[node] += rise
+
+
+@routine
+def _is_enough(flow: FlowEquation, saved: np.ndarray, sign: float, distance: float) -> bool:
+    _place(flow, saved, sign * distance)
+    measure = evaluate(flow, TIED, True)
+    return measure.held > 0 or measure.switched > 0 or sign * measure.total >= 0

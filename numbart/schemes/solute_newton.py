@@ -2,26 +2,33 @@
 
 from __future__ import annotations
 
-from numbart.schemes.equations import Equations
-from numbart.water.state import StepFailure
+from numbart.runtime.routines import feature
+from numbart.schemes.equations import SOLUTE_UNCONVERGED, Equations, evaluate_solutes, fail, take_iteration
+from numbart.schemes.system import System
+from numbart.solutes.equation import move_solute
 
 TIGHTER = 0.01  # than the flow: these systems are cheap, and bounds and budgets add up their errors
 
 
-def solve_solutes(equations: Equations, group: tuple[int, ...], tolerance: float, limit: int) -> None:
-    """Newton's method on one group, until its residual is small against what moves. They have been `carry`-ed."""
-    system = equations.system(False, group)
-    linear = not any(solute.curved or solute.reacts for solute in system.solutes)
+@feature
+def solve_solutes(equations: Equations, system: System, tolerance: float, limit: int) -> bool:
+    """Newton's method, until the residual is small against what moves. The solutes have been `carry`-ed."""
+    tightest = 1e-12  # a linear problem is done in one solve
+    for solute in system.solutes:
+        tightest = 1e-4 if solute.is_curved or solute.reacts else tightest
     for iteration in range(limit + 1):
-        excess = max(max(each.worst, each.total) for each in equations.evaluate_solutes(system, careful=True)) / (
-            TIGHTER * tolerance
-        )
-        if excess <= 1:
-            return
+        measure = evaluate_solutes(equations, system, True, 0.0, True)
+        excess = max(measure.worst, measure.total) / (TIGHTER * tolerance)
+        if not excess > 1:
+            return excess <= 1
         if iteration < limit:
-            equations.count()
-            steps = system.solve(min(max(0.1 / excess, 1e-12 if linear else 1e-4), 1e-2))
-            for solute, step in zip(system.solutes, steps):
-                solute.move(step, positive=True)
-    names = ", ".join(repr(solute.solute.name) for solute in system.solutes)
-    raise StepFailure(f"the transport of {names} did not converge in {limit} iterations", group[0])
+            if not take_iteration(equations, system, min(max(0.1 / excess, tightest), 1e-2)):
+                return False
+            move_solutes(system, True)
+    return fail(equations, SOLUTE_UNCONVERGED, limit, system.solutes[0].species.number)
+
+
+@feature
+def move_solutes(system: System, positive: bool) -> None:
+    for k, solute in enumerate(system.solutes):
+        move_solute(solute, system.linear.x[k + system.has_flow], positive)

@@ -10,7 +10,8 @@ import numpy as np
 from numbart.formulas.compile import address_in_lanes, compile_formula
 from numbart.formulas.parse import parse
 from numbart.runtime.intrinsics import stack
-from numbart.runtime.jit import address_of, kernel
+from numbart.runtime.jit import address_of
+from numbart.runtime.routines import routine
 from numbart.soils.formula import FormulaSoil
 from numbart.soils.response import (
     BUILT_IN,
@@ -18,6 +19,7 @@ from numbart.soils.response import (
     HEAD_OLD,
     ROOM,
     SOIL,
+    THIN,
     VARIABLES,
     WATER_CONTENT,
     conductivity,
@@ -58,18 +60,16 @@ class SoilRecords:
             self._fill(self.table[index], soil, shape, self._variables)
             self._survey(index, soil)
 
-    def build_in_lanes(self, index: int) -> bool:
-        """Compile a soil's laws for `runtime.lanes` too, if its head is p itself and they have such a form."""
+    def build_in_lanes(self, index: int, formulas: bool) -> bool:
+        """Compile a soil's laws for `runtime.lanes` too, if they have such a form. They serve if its head is p."""
         soil, record = self._soils[index], self.table[index]
-        if soil.tau != 0 or isinstance(soil.surface_tension, str):
-            return False
         if isinstance(soil, LawSoil) and soil.in_lanes:
             record["curve_lanes"] = address_of(soil.law()[0], in_lanes=True)
-        elif isinstance(soil, FormulaSoil) and soil.water_content is not None:
+        elif formulas and isinstance(soil, FormulaSoil) and soil.water_content is not None:
             record["conductivity_lanes"] = address_in_lanes(parse(soil.conductivity), self._variables)
             if record["conductivity_lanes"]:
                 record["curve_lanes"] = address_in_lanes(parse(soil.water_content), self._variables)
-        return bool(record["curve_lanes"])
+        return bool(record["curve_lanes"]) and soil.tau == 0 and not isinstance(soil.surface_tension, str)
 
     def central_limit(self, soil: int, heights: np.ndarray) -> np.ndarray | float:
         """K*, for cells of these heights: the least conductivity at which the Péclet number K′ Δz / K passes 2."""
@@ -109,6 +109,9 @@ class SoilRecords:
             pressure_slope = stiffness / (record["span"] * slope)
             heights = 2 * k * stiffness / k_slope
         record["ks"] = record["ks"] or k[0]
+        if record["kind"] == BUILT_IN and record["entry"] == 0:
+            _sample(self.table, index, np.array([-THIN * record["scale"] * (1 + 1e-15)]), edge := np.empty((4, 1)))
+            record["drop"] = drop if (drop := record["ks"] - edge[2, 0]) > 1e-14 * record["ks"] else 0.0
         usable = pressure_slope[np.isfinite(pressure_slope) & (pressure_slope > 0)]
         if usable.size:
             record["l_bounded"] = by_pressure and usable.max() < 30 * usable[np.searchsorted(depths, 0.5) :].min(
@@ -122,7 +125,7 @@ class SoilRecords:
         self._limits.append((heights[keep][::-1], k[::-1][keep][::-1]) if keep.any() and not relaxed else None)
 
 
-@kernel
+@routine
 def _sample(soils: Any, index: int, p: np.ndarray, samples: np.ndarray) -> None:
     soil, here, out = soils[index], stack(ROOM), stack(ROOM)
     for place in range(ROOM):

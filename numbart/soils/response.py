@@ -11,12 +11,14 @@ what formulas read. `out` is scratch, where a formula leaves its value and then 
 from __future__ import annotations
 
 from math import inf, isfinite, nan, sqrt
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from numbart.runtime.intrinsics import call
-from numbart.runtime.jit import inline, subroutine
+from numbart.runtime.jit import inline
+from numbart.runtime.routines import routine
+from numbart.runtime.structs import array_of
 
 VARIABLES = ("theta", "saturation", "head", "head_old")  # the solutes follow
 THETA, SATURATION, HEAD, HEAD_OLD, SOLUTES = range(5)
@@ -25,6 +27,8 @@ ROOM = 32
 
 BUILT_IN, WATER_CONTENT, CAPILLARY_PRESSURE = range(3)
 TINY = 1e-250  # in clay, K is still measurably below Ks at suctions of 1e-100
+THIN = 1e-100  # of the scale. With n near 1, K would not reach Ks at any suction that a double can hold, so below this
+# one a built-in law's K runs straight to Ks. No head can tell the difference.
 
 _FUNCTIONS = ("curve", "conductivity", "tau", "tension")
 SOIL = np.dtype(
@@ -33,10 +37,12 @@ SOIL = np.dtype(
     + [("curve_lanes", "i8"), ("conductivity_lanes", "i8")]  # their builds for `runtime.lanes`, where those are used
     + [(name, "f8") for name in ("theta_r", "span", "ks", "tau_value", "tension_value", "storage")]
     + [(name, "f8") for name in ("scale", "entry", "inflection", "exponent")]  # its Shape
+    + [("drop", "f8")]  # Ks − K at the suction THIN
     + [("softening", "f8")]  # a suction added just below saturation, on the way to a first guess; otherwise 0
     + [("driest", "f8")]  # p cannot reach this, where capillary pressure is infinite
     + [("l_slope", "f8"), ("l_bounded", "i8")]  # the L-scheme's bound on p_cap′; whether p_cap′ keeps to it
 )
+Soils = Annotated[np.ndarray, array_of(SOIL)]
 
 
 @inline
@@ -55,14 +61,36 @@ def retention(soil: Any, p: float, here: Any, out: Any) -> tuple[float, float, f
             if saturation > 1 or saturation < 0:
                 saturation, slope = min(max(saturation, 0.0), 1.0), 0.0
         deficit = 1 - saturation
-    elif p < soil.entry - TINY * soil.scale:
+    elif p < soil.entry - THIN * soil.scale:
         here[0] = p
         call(soil.curve, here, soil.curve_numbers, out)
         saturation, deficit, slope, k, k_slope = out[0], out[1], out[2], out[3], out[4]
     else:
         saturation, deficit, slope, k = 1.0, 0.0, 0.0, soil.ks
+        if p < soil.entry:
+            k_slope = soil.drop / (THIN * soil.scale)
+            k -= k_slope * (soil.entry - p)
     here[THETA], here[SATURATION] = soil.theta_r + soil.span * saturation, saturation
     return saturation, deficit, slope, k, k_slope
+
+
+@inline
+def lowering(soil: Any, p: float) -> tuple[float, float]:
+    """u = (suction / scale)^exponent, in which K is nearly linear just below saturation, and −du/dp."""
+    depth = (soil.entry - p) / soil.scale
+    if depth > (THIN if soil.kind == BUILT_IN else TINY):
+        u = depth**soil.exponent
+        return u, soil.exponent * u / (soil.entry - p)
+    if depth > 0 and soil.drop > 0:
+        return THIN ** (soil.exponent - 1) * depth, THIN ** (soil.exponent - 1) / soil.scale
+    return 0.0, 0.0
+
+
+@inline
+def lowered_by(soil: Any, u: float) -> float:
+    """The p at which `lowering` is u."""
+    depth = u ** (1 / soil.exponent)
+    return soil.entry - soil.scale * (u * THIN ** (1 - soil.exponent) if depth < THIN and soil.drop > 0 else depth)
 
 
 @inline
@@ -91,10 +119,10 @@ def pressure(soil: Any, p: float, deficit: float, slope: float, here: Any, out: 
     else:
         stiffness = tension if p < 0 else 1.0
         head = stiffness * p
-    if soil.softening != 0 and p < soil.entry - TINY * soil.scale:
-        power = ((soil.entry - p) / soil.scale) ** soil.exponent
-        head -= soil.softening * power / (1 + power)
-        stiffness += soil.softening * soil.exponent * power / ((1 + power) ** 2 * (soil.entry - p))
+    if soil.softening != 0:
+        u, u_slope = lowering(soil, p)
+        head -= soil.softening * u / (1 + u)
+        stiffness += soil.softening * u_slope / (1 + u) ** 2
     tau, tau_slope = soil.tau_value, 0.0
     if soil.tau:
         call(soil.tau, here, soil.tau_numbers, out)
@@ -106,7 +134,7 @@ def pressure(soil: Any, p: float, deficit: float, slope: float, here: Any, out: 
     return head, stiffness, tau
 
 
-@subroutine
+@routine
 def pressure_by_solute(soil: Any, p: float, solute: int, here: Any, out: Any) -> float:
     """∂G/∂c at fixed p. Call `retention` first."""
     tension, by_tension = soil.tension_value, 0.0
@@ -133,7 +161,7 @@ def conductivity(soil: Any, p: float, head: float, slope: float, here: Any, out:
     return k, by_p if isfinite(by_p) else 0.0, by_head if isfinite(by_head) else 0.0
 
 
-@subroutine
+@routine
 def probe(soil: Any, p: float, here: Any, out: Any) -> tuple[float, float, float, float]:
     """S, dS/dp, G and dG/dp."""
     saturation, deficit, slope, _, _ = retention(soil, p, here, out)
@@ -141,7 +169,7 @@ def probe(soil: Any, p: float, here: Any, out: Any) -> tuple[float, float, float
     return saturation, slope, head, stiffness
 
 
-@subroutine
+@routine
 def invert(
     soil: Any, weights: tuple[float, float], target: float, p: float, tolerance: float, here: Any, out: Any
 ) -> float:

@@ -3,68 +3,76 @@
 from __future__ import annotations
 
 from math import sqrt
-from typing import Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 
 from numbart.assembly.pairs import Pairs
 from numbart.runtime.intrinsics import call, stack
-from numbart.runtime.jit import inline, kernel, subroutine
+from numbart.runtime.jit import inline
+from numbart.runtime.routines import routine
+from numbart.runtime.structs import Doubles, Struct, Table, array_of
 from numbart.runtime.threads import share
+from numbart.runtime.workers import shared
 from numbart.water.laws import Water
 
 REACTION_VARIABLES = ("x", "y", "z", "t", "theta", "saturation", "head")  # the solutes follow
 _T, _THETA, _SATURATION, _HEAD, _SOLUTES = 3, 4, 5, 6, 7
 _STEEPEST = 1e12  # caps an isotherm's slope in the matrix; its values are exact
+FILM = 1e-10  # the least water content in which a solute is dissolved: it stays behind in soil that dries out wholly
 
+# `retained` is ρ kd, for a linear isotherm; any other is called by its address.
 CHEMISTRY = np.dtype(
     [(name, "i8") for name in ("isotherm", "isotherm_numbers", "reaction", "reaction_numbers")]
-    + [(name, "f8") for name in ("bulk_density", "decay", "sorbed_decay", "theta_r", "span", "storage")]
+    + [(name, "f8") for name in ("bulk_density", "retained", "decay", "sorbed_decay", "theta_r", "span", "storage")]
 )
 
 
-class Species(NamedTuple):
+class Species(Struct):
     number: int
-    chemistry: np.ndarray  # a record per soil
+    chemistry: Annotated[np.ndarray, array_of(CHEMISTRY)]  # a record per soil
     pairs: Pairs
-    points: np.ndarray
-    source: np.ndarray  # per owned node, or empty
+    points: Table
+    source: Doubles  # per owned node, or empty
 
 
-class Amounts(NamedTuple):
+class Amounts(Struct):
     """Per owned node, times its volume. Slopes are by the solute's own concentration unless they say otherwise."""
 
-    water: np.ndarray
-    stored: np.ndarray
-    sorbed_slope: np.ndarray
-    decayed: np.ndarray
-    dissolved_decay_slope: np.ndarray
-    sorbed_decay_slope: np.ndarray
-    reacted: np.ndarray
-    reacted_slope: np.ndarray
-    sourced: np.ndarray
-    starved_slope: np.ndarray  # of the cut in a sink that finds nothing to take
+    water: Doubles
+    stored: Doubles
+    sorbed_slope: Doubles
+    decayed: Doubles
+    dissolved_decay_slope: Doubles
+    sorbed_decay_slope: Doubles
+    reacted: Doubles
+    reacted_slope: Doubles
+    sourced: Doubles
+    starved_slope: Doubles  # of the cut in a sink that finds nothing to take
+
+    def __init__(self, nodes: int) -> None:
+        super().__init__(**{name: np.zeros(nodes) for name in Amounts.__annotations__})
 
 
-class Couplings(NamedTuple):
+class Couplings(Struct):
     """Derivatives that only a monolithic Newton iteration needs. Empty arrays are not filled."""
 
-    reacted_by_theta: np.ndarray  # per pair
-    reacted_by_head: np.ndarray
-    reacted_by_solute: np.ndarray  # (solutes, owned)
+    reacted_by_theta: Doubles  # per pair
+    reacted_by_head: Doubles
+    reacted_by_solute: Table  # (solutes, owned)
 
 
 @inline
 def _sorbed(record: Any, c: float, here: Any, out: Any) -> tuple[float, float]:
     """Per volume of soil. An iterate may be negative, so the isotherm is continued as an odd function."""
     if not record.isotherm:
-        return 0.0, 0.0
+        return record.retained * c, record.retained
     here[0] = abs(c)
     call(record.isotherm, here, record.isotherm_numbers, out)
     return record.bulk_density * (out[0] if c >= 0 else -out[0]), record.bulk_density * out[1]
 
 
-@kernel
+@shared
 def evaluate_chemistry(
     part: int,
     parts: int,
@@ -75,17 +83,17 @@ def evaluate_chemistry(
     trace: float,
     amounts: Amounts,
     couplings: Couplings,
-) -> int:
+) -> float:
     """Fill in `amounts`. Below the concentration `trace`, a sink that would go on at c = 0 falls linearly to nothing.
 
     Returns the number of nodes where a sink is cut.
     """
     pairs, own, dimension = species.pairs, species.number, species.points.shape[1]
-    here, out, empty, starved = stack(32), stack(32), stack(32), 0
+    here, out, empty, starved = stack(32), stack(32), stack(32), 0.0
     first, last = share(part, parts, len(amounts.stored))
     for node in range(first, last):
         value, head, pair = c[own, node], water.head[node], node
-        kept = min(value / trace, 1.0)
+        kept = value / trace if value < trace else 1.0
         volume = dissolved = sorbed = sorbed_slope = decay = sorbed_decay = sorbed_decay_slope = 0.0
         reacted = reacted_slope = by_head = sink = 0.0
         for other in range(len(couplings.reacted_by_solute)):
@@ -93,7 +101,7 @@ def evaluate_chemistry(
         while pair >= 0:
             record, mass = species.chemistry[pairs.soil[pair]], pairs.mass[pair]
             theta = record.theta_r + record.span * water.saturation[pair]
-            held = mass * (theta + record.storage * max(head, 0.0))
+            held = mass * (max(theta, FILM) + record.storage * max(head, 0.0))
             amount, slope = _sorbed(record, value, here, out)
             slope = min(slope, _STEEPEST)
             volume, dissolved, decay = volume + mass, dissolved + held, decay + record.decay * held
@@ -130,21 +138,37 @@ def evaluate_chemistry(
         amounts.sorbed_slope[node], amounts.decayed[node] = sorbed_slope, decay * value + sorbed_decay
         amounts.dissolved_decay_slope[node], amounts.sorbed_decay_slope[node] = decay, sorbed_decay_slope
         amounts.reacted[node], amounts.reacted_slope[node] = reacted, reacted_slope
-        amounts.sourced[node], amounts.starved_slope[node] = source, sink / trace
+        amounts.sourced[node], amounts.starved_slope[node] = source, sink / trace if sink > 0 else 0.0
         if len(couplings.reacted_by_head):
             couplings.reacted_by_head[node] = by_head
     return starved
 
 
-class Capacity(NamedTuple):
+@shared
+def weigh_again(part: int, parts: int, species: Species, c: np.ndarray, decays: bool, amounts: Amounts) -> None:
+    """Bring `stored`, and if it `decays` then `decayed`, up to date with another concentration in the same water."""
+    pairs, here, out = species.pairs, stack(2), stack(2)
+    first, last = share(part, parts, len(amounts.stored))
+    for node in range(first, last):
+        stored, decayed, pair = amounts.water[node] * c[node], amounts.dissolved_decay_slope[node] * c[node], node
+        while pair >= 0:
+            record = species.chemistry[pairs.soil[pair]]
+            sorbed = pairs.mass[pair] * _sorbed(record, c[node], here, out)[0]
+            stored, decayed, pair = stored + sorbed, decayed + record.sorbed_decay * sorbed, pairs.next[pair]
+        amounts.stored[node] = stored
+        if decays:
+            amounts.decayed[node] = decayed
+
+
+class Capacity(Struct):
     """What a node absorbs in a step: `linear` c, plus what is sorbed and, over `dt`, decays while sorbed."""
 
     species: Species
-    linear: np.ndarray
+    linear: Doubles
     dt: float
 
 
-@subroutine
+@routine
 def absorbed(capacity: Capacity, node: int, c: float) -> tuple[float, float]:
     """The amount at a concentration, and its slope."""
     pairs, pair, here, out = capacity.species.pairs, node, stack(2), stack(2)
@@ -157,7 +181,7 @@ def absorbed(capacity: Capacity, node: int, c: float) -> tuple[float, float]:
     return total, total_slope
 
 
-@kernel
+@shared
 def absorb(part: int, parts: int, capacity: Capacity, added: np.ndarray, c: np.ndarray) -> None:
     """Raise each concentration until its node has absorbed `added` more.
 

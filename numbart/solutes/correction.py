@@ -1,143 +1,167 @@
-"""The second half of a transport step: from the low-order solution towards the high-order one, within bounds.
+"""The second half of a transport stage: from the low-order solution towards the high-order one, within bounds.
 
 Zalesak's limiter cuts the fluxes until no node could overflow. At large Courant numbers that leaves almost none, so a
 steady plume would smear with the length of the step. Here the high-order solution stands wherever it is within bounds,
-and only what overflows is moved: to neighbours with room, and any rest to wherever the correction went the other way.
+and only what overflows is moved.
 """
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
-from numbart.linear.solver import LinearFailure, LinearSolver
-from numbart.solutes.chemistry import Capacity, absorb
-from numbart.solutes.equation import SoluteEquation
-from numbart.solutes.limiter import (
-    Profile,
-    Room,
-    accept_overflow,
-    assemble_high_order,
-    find_room,
-    offer_overflow,
-    recover_gradient,
-)
+from numbart.linear.block_system import BlockSystem, solve_blocks
+from numbart.linear.solver import LinearSolver
+from numbart.runtime.intrinsics import clear, copy
+from numbart.runtime.jit import inline
+from numbart.runtime.routines import routine
+from numbart.runtime.structs import Doubles, Struct
+from numbart.runtime.workers import largest, total, update_ghosts
+from numbart.solutes.chemistry import absorb, weigh_again
+from numbart.solutes.equation import SoluteEquation, hold_solute, linear_slope, sorbed_slope
+from numbart.solutes.high_order import Profile, assemble_high_order, recover_gradient
+from numbart.solutes.limiter import Room, bounded, find_room, pass_overflow, send_back
 from numbart.solutes.transport import assemble_transport
 from numbart.water.domain import Domain
-from numbart.water.state import StepFailure
 
-ROUNDS = 16  # of passing overflow to neighbours
+ROUND_OFF = 1e-14  # of the mean amount at a node: an overflow that is not worth moving
 
 
-class Correction:
+class Workspace(Struct):
+    """One serves all the solutes."""
+
+    profile: Profile
+    room: Room
+    central: Doubles  # the high-order matrix, and then the fluxes that it leads to
+
     def __init__(self, domain: Domain) -> None:
-        self._domain = domain
+        points, (change, crust) = domain.elements.points, np.zeros((2, domain.nodes))
+        self.profile = Profile(change, np.zeros(points.shape[::-1]), points, crust, np.zeros(domain.owned))
+        self.room, self.central = Room(domain.nodes), np.zeros(len(domain.pattern.indices))
+        # Whether a run needs this kernel depends on its numbers, and a change of those must compile nothing.
+        recover_gradient.prepare(domain.workers, domain.elements, change, crust, self.profile.gradient)  # type: ignore[attr-defined]
 
-    def apply(self, solute: SoluteEquation, linear: LinearSolver, decays: bool, reacts: bool, c: np.ndarray) -> bool:
-        """Correct `c`, a copy of the converged iterate, and bring the solute's rates up to date with it.
 
-        Decay and the reaction answer to the correction only if `decays` and `reacts` say that no other solute's
-        balance has already counted on them. Returns whether there was anything to correct.
-        """
-        domain, amounts, dt = self._domain, solute.amounts, solute.flow.dt
-        solute.trimmed = None
-        if domain.ranks.max(solute.artificial) < 1e-10:
-            return False
-        owned, decay_time = domain.owned, dt * decays
-        reacting = np.maximum(amounts.reacted_slope, 0) * reacts
-        capacity = Capacity(solute.species, solute.linear_slope(decay_time) + dt * reacting, decay_time)
-        slope, net = capacity.linear + solute.sorbed_slope(decay_time), self._room.net[:owned]
-        self._high_order(solute, linear, slope)
-        domain.run(find_room, domain.pattern, capacity, solute.c, solute.old.c[solute.index], self._room)
-        unlimited = net.copy()
-        solute.boundary.fixed_inflow -= self._limit(solute.boundary.fixed_nodes) / dt
-        solute.trimmed = (unlimited - net) / slope
-        if solute.curved:
-            domain.run(absorb, capacity, net, c)
-        else:
-            c[:owned] += net / slope
-        # The limiter's bound of 0 holds but for round-off; what this adds shows in the budget's error.
-        np.maximum(c, np.minimum(solute.c, 0), out=c)
-        domain.part.exchange(c)
+class Correction(Struct):
+    """Decay and the reaction answer to it only if no other solute's balance has already counted on them."""
 
-        moved = (c - solute.c)[:owned]
-        solute.taken += solute.taken_slope * moved
-        reacted, sourced, decayed = amounts.reacted + reacting * moved, amounts.sourced.copy(), amounts.decayed.copy()
-        everything = solute.flow.c.copy()
-        everything[solute.index] = c
-        solute.weigh(everything, domain.forcing.time)
-        amounts.reacted[:], amounts.sourced[:] = reacted, sourced
-        if not decays:
-            amounts.decayed[:] = decayed
+    solute: SoluteEquation
+    work: Workspace
+    linear: BlockSystem
+    decays: bool
+    reacts: bool
+    c: Doubles  # the result. Until then it holds the stage's first guess, which widens the bounds
+    was_needed: bool
+    trimmed: Doubles  # what the bounds took from the high-order solution
+
+    def __init__(
+        self, solute: SoluteEquation, work: Workspace, solver: LinearSolver, c: np.ndarray, **flags: bool
+    ) -> None:
+        owned = solute.flow.domain.owned
+        linear = BlockSystem(solver, {(0, 0): work.central}, work.room.net[None, :owned], {(0, 0): solute.matrix})
+        super().__init__(solute, work, linear, c=c, trimmed=np.zeros(owned), **flags)
+
+
+@routine
+def correct(correction: Correction) -> bool:
+    """Turn a converged iterate into `c`, and bring the solute's rates up to date. False if a linear solve fails."""
+    solute, c, room, slope = correction.solute, correction.c, correction.work.room, correction.work.profile.slope
+    domain, amounts, capacity, dt = solute.flow.domain, solute.amounts, solute.capacity, solute.flow.point.dt
+    correction.was_needed = largest(domain.workers, solute.artificial) >= 1e-10
+    if not correction.was_needed:
+        copy(solute.c, c)
         return True
+    capacity.dt, stored = dt * correction.decays, 0.0
+    for node in range(domain.owned):
+        capacity.linear[node] = linear_slope(solute, node, capacity.dt) + dt * _reacting(correction, node)
+        slope[node] = capacity.linear[node] + sorbed_slope(solute, node, capacity.dt)
+        stored += abs(amounts.stored[node])
+    if not _find_high_order(correction):
+        return False
+    find_room(domain.workers, domain.pattern, capacity, solute.c, c, slope[: len(slope) * (not solute.is_curved)], room)
+    copy(room.net[: domain.owned], correction.trimmed)
+    _limit(correction, ROUND_OFF * total(domain.workers, stored) / total(domain.workers, domain.owned))
 
-    def _high_order(self, solute: SoluteEquation, linear: LinearSolver, slope: np.ndarray) -> None:
-        """Fill in each node's net gain from the high-order solution. It is a sum of fluxes, so it conserves mass."""
-        domain, dt, guide, central = self._domain, solute.flow.dt, solute.matrix, self._central
-        run, pattern, net, fixed = domain.run, domain.pattern, self._room.net, solute.boundary.fixed_nodes
-        profile = Profile(solute.c, np.zeros(domain.nodes), self._gradient, domain.elements.points, self._crust(solute))
-        scratch = np.zeros(domain.owned)
-        run(assemble_transport, pattern, solute.edges, dt, solute.c, scratch, slope.copy(), guide)
-        run(recover_gradient, domain.elements, solute.c, scratch, profile.gradient)
-        for component in profile.gradient:
-            domain.part.exchange(component)
-        run(assemble_high_order, pattern, solute.edges, dt, profile, slope, net, central)
-        solute.hold(guide, 1.0)
-        solute.hold(central, 1.0)
-        net[fixed] = 0
-        try:
-            change = linear.solve({(0, 0): central}, net[None, : domain.owned], 1e-5, guide={(0, 0): guide})[0]
-        except LinearFailure as failure:
-            raise StepFailure(f"the high-order system could not be solved ({failure})", solute.index) from None
-        change[fixed] = 0
-        profile.change[:] = domain.layout.with_ghosts(change)
-        run(assemble_high_order, pattern, solute.edges, dt, profile, slope, net, central)
+    copy(solute.c, c)
+    if solute.is_curved:
+        absorb(domain.workers, capacity, room.net[: domain.owned], c)
+    for node in range(domain.owned):
+        correction.trimmed[node] = (correction.trimmed[node] - room.net[node]) / slope[node]
+        # The limiter's bound of 0 holds but for round-off; what this adds shows in the budget's error.
+        c[node] = max(c[node] + (0.0 if solute.is_curved else room.net[node] / slope[node]), min(solute.c[node], 0.0))
+        solute.taken[node] += solute.taken_slope[node] * (c[node] - solute.c[node])
+        amounts.reacted[node] += _reacting(correction, node) * (c[node] - solute.c[node])
+    update_ghosts(domain.workers, c)
+    weigh_again(domain.workers, solute.species, c, correction.decays, amounts)
+    return True
 
-    def _crust(self, solute: SoluteEquation) -> np.ndarray:
-        """The water per time that each node loses without its solute."""
-        domain, flow, source = self._domain, solute.flow, self._domain.forcing.source
-        evaporated = np.clip(-flow.crossing.inflow, 0, np.maximum(flow.crossing.evaporation, 0))
-        lost = np.bincount(flow.contacts.node, evaporated, domain.owned).astype(float)
-        if flow.roots:
-            lost += flow.roots.rate - solute.taken_slope
-        if len(source):
-            lost += domain.mass * np.maximum(-source, 0)
-        return domain.layout.with_ghosts(lost)
 
-    def _limit(self, fixed: np.ndarray) -> np.ndarray:
-        """Bring the gains within bounds, and keep their sum. Returns the fixed nodes' gains, which leave the soil."""
-        domain, room, ranks = self._domain, self._room, self._domain.ranks
-        leaving = room.net[fixed]
-        room.net[fixed] = room.above[fixed] = room.below[fixed] = 0
-        domain.part.exchange(room.above)
-        domain.part.exchange(room.below)
-        for _ in range(ROUNDS):
-            domain.part.exchange(room.net)
-            if not ranks.sum(sum(domain.run(offer_overflow, domain.pattern, room))):
-                break
-            domain.part.exchange(room.offer)
-            domain.run(accept_overflow, domain.pattern, room)
-        net, above, below = (values[: domain.owned] for values in room[:3])
-        bounded = np.clip(net, -below, above)
-        rest = ranks.sum(float((net - bounded).sum()))
-        net[:] = bounded
-        # No gain at all is within bounds too, so undoing a share of the corrections always makes room for the rest.
-        undone = [np.maximum(-np.sign(rest) * gains, 0) for gains in (net, leaving)]
-        if total := ranks.sum(float(undone[0].sum() + undone[1].sum())):
-            part = min(max(rest / total, -1.0), 1.0)
-            net += part * undone[0]
-            leaving += part * undone[1]
-        return leaving
+@inline
+def _reacting(correction: Correction, node: int) -> float:
+    return max(correction.solute.amounts.reacted_slope[node], 0.0) if correction.reacts else 0.0
 
-    @cached_property
-    def _central(self) -> np.ndarray:
-        return np.zeros(len(self._domain.pattern.indices))
 
-    @cached_property
-    def _gradient(self) -> np.ndarray:
-        return np.zeros(self._domain.part.points.shape[::-1])
+@routine
+def _find_high_order(correction: Correction) -> bool:
+    """Fill in each node's net gain from the high-order solution, and the fluxes whose sum that is."""
+    solute, profile, net, central = (
+        correction.solute,
+        correction.work.profile,
+        correction.work.room.net,
+        correction.work.central,
+    )
+    domain, dt, scratch = solute.flow.domain, solute.flow.point.dt, correction.trimmed
+    workers, pattern, fixed = domain.workers, domain.pattern, solute.crossing.fixed_nodes
+    if not correction.linear.band:  # multigrid is built for the low-order matrix
+        copy(profile.slope, scratch)
+        assemble_transport(workers, pattern, solute.edges, dt, solute.c, net, scratch, solute.matrix)
+        hold_solute(solute, solute.matrix, 1.0)
+    _find_crust(solute, profile.crust)
+    recover_gradient(workers, domain.elements, solute.c, scratch, profile.gradient)
+    for axis in range(len(profile.gradient)):
+        update_ghosts(workers, profile.gradient[axis])
+    clear(profile.change)
+    assemble_high_order(workers, pattern, solute.edges, dt, solute.c, profile, False, net, central)
+    hold_solute(solute, central, 1.0)
+    for node in fixed:
+        net[node] = 0.0
+    if not solve_blocks(correction.linear, 1e-5):
+        return False
+    copy(correction.linear.x[0], profile.change)
+    for node in fixed:
+        profile.change[node] = 0.0
+    update_ghosts(workers, profile.change)
+    assemble_high_order(workers, pattern, solute.edges, dt, solute.c, profile, True, net, central)
+    return True
 
-    @cached_property
-    def _room(self) -> Room:
-        return Room(*np.zeros((4, self._domain.nodes)))
+
+@routine
+def _find_crust(solute: SoluteEquation, lost: np.ndarray) -> None:
+    """The water per time that each node loses without its solute."""
+    flow, domain = solute.flow, solute.flow.domain
+    for node in range(domain.owned):
+        lost[node] = flow.roots.rate[node] - solute.taken_slope[node] if flow.roots else 0.0
+    for node, source in enumerate(flow.forcing.source):
+        lost[node] += domain.mass[node] * max(-source, 0.0)
+    for k, node in enumerate(domain.contacts.node):
+        evaporated = solute.crossing.liquid[k] - flow.crossing.inflow[k]
+        lost[node] += min(max(-flow.crossing.inflow[k], 0.0), max(evaporated, 0.0))
+    update_ghosts(domain.workers, lost)
+
+
+@routine
+def _limit(correction: Correction, negligible: float) -> None:
+    """Bring the gains within bounds. What a node of fixed concentration gains leaves the soil."""
+    room, fluxes, crossing = correction.work.room, correction.work.central, correction.solute.crossing
+    domain, dt = correction.solute.flow.domain, correction.solute.flow.point.dt
+    for k, node in enumerate(crossing.fixed_nodes):
+        crossing.fixed_inflow[k] -= room.net[node] / dt
+        room.net[node] = room.above[node] = room.below[node] = 0.0
+    pass_overflow(domain.workers, domain.pattern, room, negligible, fluxes)
+    send_back(domain.workers, domain.pattern, room, 1.0, crossing.fixed, negligible, fluxes)
+    sign = -1.0  # a node that runs out of patience cuts more than enough, which may break its other bound
+    while send_back(domain.workers, domain.pattern, room, sign, crossing.fixed, negligible, fluxes):
+        sign = -sign
+    for k, node in enumerate(crossing.fixed_nodes):
+        crossing.fixed_inflow[k] -= room.net[node] / dt
+    for node in range(domain.owned):
+        room.net[node] = bounded(room, node)

@@ -1,68 +1,75 @@
 """A solute at the boundary. It follows the water, except that evaporation carries none.
 
-Rain mixes with any pond. The mixture infiltrates, runs off or stays; evaporation is taken from the soil below it.
+A pond is a well-mixed store: rain dilutes it, evaporation concentrates it, and it infiltrates or runs off as it is.
+Where no pond stands, rain infiltrates or runs off, and evaporation is taken from the soil.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
+from numbart.runtime.jit import inline
+from numbart.runtime.routines import routine
+from numbart.runtime.structs import Doubles, Ints, Struct
 from numbart.water.richards import FlowEquation
 
 
-class SoluteBoundary:
+class SoluteCrossing(Struct):
     """At each owned node, the solute enters at the rate `inflow − outflow c`, plus `fixed_inflow` where c is fixed."""
 
+    inflow: Doubles
+    outflow: Doubles
+    fixed: Doubles  # 1 at the `fixed_nodes`
+    # Per node of fixed concentration:
+    fixed_nodes: Ints
+    fixed_by: Ints  # the entry
+    fixed_c: Doubles
+    fixed_inflow: Doubles
+    # Per contact:
+    booked_to: Ints  # the entry; at a node of fixed concentration, the one that fixes it
+    given: Doubles  # the prescribed concentration of what enters
+    old_pond: Doubles  # the amount in the pond at the stage's origin
+    liquid: Doubles  # the rate at which water that carries solute enters the soil
+    open_water: Doubles  # the water at hand above the soil, as a rate
+    open_solute: Doubles  # and the solute in it
+    entering: Doubles  # the concentration of what enters
+
     def __init__(self, index: int, flow: FlowEquation) -> None:
-        domain = flow.domain
-        self._flow, self._contacts, self._open_air = flow, flow.contacts, domain.boundaries.atmospheric
-        self._given, self._fixed_values = (
-            domain.forcing.inflow_concentration[index],
-            domain.forcing.concentration[index],
-        )
-        self._row = np.searchsorted(self._contacts.nodes, self._contacts.node)
-        self._ponds = bool(self._contacts.ponding.any())
-        self.fixed_nodes = domain.forcing.fixed_nodes[index]
-        self._fixed_by = domain.boundaries.concentration_by[index]
+        domain, forcing, contacts = flow.domain, flow.forcing, flow.domain.contacts
         self.inflow, self.outflow, self.fixed = np.zeros((3, domain.owned))
+        fixing, self.fixed_nodes = domain.boundaries.concentration_by[index].astype(int), forcing.fixed_nodes[index]
         self.fixed[self.fixed_nodes] = 1
-        self.fixed_inflow = np.zeros(len(self.fixed_nodes))
-        # At a node of fixed concentration, all that crosses is booked to the entry that fixes it.
-        fixing = self._fixed_by[self._contacts.node]
-        self._booked_to = np.where(fixing >= 0, fixing, self._contacts.entry)
+        self.fixed_by, self.fixed_c = fixing[self.fixed_nodes], forcing.concentration[index]
+        self.fixed_inflow, self.given = np.zeros(len(self.fixed_nodes)), forcing.inflow_concentration[index]
+        self.booked_to = np.where(fixing[contacts.node] >= 0, fixing[contacts.node], contacts.entry)
+        self.old_pond, self.liquid, self.open_water, self.open_solute, self.entering = np.zeros((5, len(contacts.node)))
 
-    def largest(self) -> float:
-        return float(max(self._given.max(initial=0), self._fixed_values.max(initial=0)))
 
-    def carry(self, old_pond_c: np.ndarray) -> None:
-        crossing, nodes, dt = self._flow.crossing, self._contacts.nodes, self._flow.dt
-        self._liquid = crossing.inflow + crossing.evaporation
-        self._above = crossing.supply + crossing.old_pond / dt  # water at hand in the open air, as a rate
-        self._entering = self._given
-        if self._ponds:
-            solute = crossing.supply * self._given + crossing.old_pond / dt * old_pond_c[self._row]
-            self._entering = np.divide(solute, self._above, out=self._given.copy(), where=crossing.old_pond > 0)
-        self.inflow[nodes] = np.bincount(self._row, np.maximum(self._liquid, 0) * self._entering)
-        self.outflow[nodes] = np.bincount(self._row, np.maximum(-self._liquid, 0))
+@routine
+def follow_water(solute: SoluteCrossing, flow: FlowEquation) -> None:
+    contacts, water, dt = flow.domain.contacts, flow.crossing, flow.point.dt
+    for node in contacts.nodes:
+        solute.inflow[node] = solute.outflow[node] = 0.0
+    for k, node in enumerate(contacts.node):
+        from_pond = water.evaporation[k] if water.pond[k] > 0 else 0.0
+        solute.liquid[k] = liquid = water.inflow[k] + water.evaporation[k] - from_pond
+        solute.open_water[k] = water.supply[k] + water.old_pond[k] / dt - from_pond
+        solute.open_solute[k] = water.supply[k] * solute.given[k] + solute.old_pond[k] / dt
+        ponded = (water.old_pond[k] > 0 or water.pond[k] > 0) and solute.open_water[k] > 0
+        solute.entering[k] = solute.open_solute[k] / solute.open_water[k] if ponded else solute.given[k]
+        solute.inflow[node] += max(liquid, 0.0) * solute.entering[k]
+        solute.outflow[node] += max(-liquid, 0.0)
 
-    def settle(self, residual: np.ndarray, dt: float) -> None:
-        """What the residual lacks at a fixed node is what enters there."""
-        if len(self.fixed_nodes):
-            self.fixed_inflow = residual[self.fixed_nodes] / dt
-            residual[self.fixed_nodes] = 0
 
-    def carried(self, c: np.ndarray) -> np.ndarray:
-        """The concentration of the water that crosses at each contact."""
-        return np.where(self._liquid > 0, self._entering, c[self._contacts.node])
+@inline
+def carried(solute: SoluteCrossing, contact: int, c: float) -> float:
+    """The concentration of the water that crosses at a contact, whose node has `c`."""
+    return solute.entering[contact] if solute.liquid[contact] > 0 else c
 
-    def rates(self, c: np.ndarray, entries: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Net inflow and runoff by boundary entry, and the ponds' new concentration."""
-        crossing = self._flow.crossing
-        inflow = np.bincount(self._booked_to, self._liquid * self.carried(c), entries).astype(float)
-        inflow += np.bincount(self._fixed_by[self.fixed_nodes], self.fixed_inflow, entries)
-        welling = np.maximum(-self._liquid, 0)
-        solute, water = self._above * self._entering + welling * c[self._contacts.node], self._above + welling
-        mixed = np.divide(solute, water, out=np.zeros(len(water)), where=self._open_air & (water > 0))
-        pond = np.bincount(self._row, crossing.pond)
-        pond_c = np.divide(np.bincount(self._row, crossing.pond * mixed), pond, out=np.zeros(len(pond)), where=pond > 0)
-        return inflow, np.bincount(self._contacts.entry, crossing.runoff * mixed, entries), pond_c
+
+@inline
+def in_the_open(solute: SoluteCrossing, contact: int, c: float) -> float:
+    """The concentration of the pond and the runoff at an atmospheric contact, whose node has `c`."""
+    welling = max(-solute.liquid[contact], 0.0)
+    water = solute.open_water[contact] + welling
+    return (solute.open_solute[contact] + welling * c) / water if water > 0 else 0.0

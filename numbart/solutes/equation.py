@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
-from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
 
 from numbart.assembly.triplets import hold_rows
 from numbart.formulas.parse import parse
+from numbart.runtime.elementary import exp, log
+from numbart.runtime.intrinsics import copy, raw
+from numbart.runtime.jit import inline
+from numbart.runtime.lanes import LANES, load, store
+from numbart.runtime.routines import feature, routine
+from numbart.runtime.structs import Doubles, Struct
+from numbart.runtime.threads import share
+from numbart.runtime.workers import Largest, everywhere, largest, shared, update_ghosts
 from numbart.soils.records import Functions
 from numbart.soils.sorption import Linear
 from numbart.solutes.chemistry import (
@@ -21,180 +28,296 @@ from numbart.solutes.chemistry import (
     absorb,
     evaluate_chemistry,
 )
-from numbart.solutes.crossing import SoluteBoundary
-from numbart.solutes.transport import Carrier, Edges, assemble_edges, assemble_transport
+from numbart.solutes.crossing import SoluteCrossing, follow_water
+from numbart.solutes.transport import Carrier, Direction, Edges, assemble_edges, assemble_transport
 from numbart.water.darcy import ROUND_OFF
 from numbart.water.richards import FlowEquation
-from numbart.water.state import State, StepFailure
 
 TRACE = 1e-9  # of the largest concentration: below it, a zero-order sink fades out
+DRIED = 1e-4  # a water content below which a solute owes less and less to the water's residual
 
 
 class SoluteMeasure(NamedTuple):
     worst: float  # the largest change that a node's residual calls for, against the largest concentration
-    total: float  # Σ |residual|, against all that moves in the step
+    total: float  # Σ |residual|, against all that moves in the stage
     starved: float  # nodes where a sink finds nothing to take
 
 
-class SoluteEquation:
-    """`c` is the iterate. After the water has moved call `carry`, and after anything has, `evaluate`."""
+class Parent(Struct):
+    share: float
+    species: Species
+    amounts: Amounts
+    c: Doubles
 
-    def __init__(self, index: int, flow: FlowEquation) -> None:
-        self.index, self.flow, self.c = index, flow, flow.c[index]
-        self.domain = domain = flow.domain
-        problem, owned, pairs = domain.problem, domain.owned, len(domain.pairs.node)
-        self.solute = problem.solutes[index]
-        self.lagged = problem.solver.transport_flux == "lagged"
-        names, given = (
-            [solute.name for solute in problem.solutes],
-            [self.solute.in_soil(soil) for soil in problem.soils],
-        )
-        self.parents: list[tuple[SoluteEquation, float]] = []
-        self.reacts = any(each.reaction for each in given)
-        self.reads = {
-            names.index(name) for each in given if each.reaction for name in parse(each.reaction).names if name in names
-        } - {index}
-        self.curved = any(each.sorption and not isinstance(each.sorption, Linear) for each in given)
+
+class SoluteEquation(Struct):
+    """`evaluate` takes `c` to `residual` and `matrix`, in the water as it was at the last `carry`."""
+
+    flow: FlowEquation
+    species: Species
+    parents: tuple[Parent, ...]
+    reacts: bool
+    is_curved: bool  # its isotherm
+    is_lagged: bool
+    uptake_cap: float
+    diffusion: Doubles  # per pair, like the next
+    molecular: Doubles  # the factor of θ^(10/3); or empty
+    # Set for each stage:
+    origin: Doubles  # the amounts from which it starts
+    scale: float  # the largest concentration so far
+    c: Doubles  # the iterate
+    # What `carry` leaves:
+    carrier: Carrier
+    edges: Edges
+    crossing: SoluteCrossing
+    defect: Doubles  # the water's residual: allowing for it keeps a uniform concentration exactly so
+    # What `weigh` and `evaluate` leave:
+    amounts: Amounts
+    couplings: Couplings
+    starved: float
+    taken: Doubles  # by roots, per time
+    taken_slope: Doubles
+    residual: Doubles
+    diagonal: Doubles
+    matrix: Doubles
+    artificial: float  # the largest share of any diagonal that is artificial diffusion
+    moving: float  # all that moves in the stage
+    # Work space:
+    capacity: Capacity
+    direction: Direction
+
+    def __init__(self, index: int, flow: FlowEquation, origin: np.ndarray) -> None:
+        domain, problem = flow.domain, flow.domain.problem
+        self.flow, self.origin, self.c, self.solute = flow, origin, flow.point.c[index], problem.solutes[index]
+        names, given = [each.name for each in problem.solutes], [self.solute.in_soil(soil) for soil in problem.soils]
+        read = {name for each in given if each.reaction for name in parse(each.reaction).names}
+        self.reads = {k for k, name in enumerate(names) if name in read and k != index}
+        self.reacts, self.uptake_cap = any(each.reaction for each in given), self.solute.uptake_cap
+        self.is_curved = any(each.sorption and not isinstance(each.sorption, Linear) for each in given)
+        self.is_lagged = problem.solver.transport_flux == "lagged"
 
         chemistry, self._functions = np.zeros(len(given), CHEMISTRY), Functions()
         for record, each, soil in zip(chemistry, given, problem.soils):
             record["decay"], record["sorbed_decay"] = each.decay, each.sorbed_decay
-            if each.sorption:
-                record["bulk_density"] = soil.bulk_density or 0.0
+            record["bulk_density"] = soil.bulk_density or 0.0
+            if isinstance(each.sorption, Linear):
+                record["retained"] = record["bulk_density"] * each.sorption.kd
+            elif each.sorption:
                 self._functions.law(record, "isotherm", *each.sorption.law())
             if each.reaction:
                 self._functions.formula(record, "reaction", each.reaction, (*REACTION_VARIABLES, *names))
         for field in ("theta_r", "span", "storage"):
             chemistry[field] = domain.soils[field]
         self.species = Species(
-            index, chemistry, domain.pairs, domain.elements.points, domain.forcing.solute_source[index]
-        )
-        self.amounts = Amounts(*np.zeros((len(Amounts._fields), owned)))
-        self.couplings = Couplings(
-            np.zeros(pairs * self.reacts),
-            np.zeros(owned * self.reacts),
-            np.zeros((len(names) * bool(self.reads), owned)),
+            index, chemistry, domain.pairs, domain.elements.points, flow.forcing.solute_source[index]
         )
 
-        self._diffusion = np.array([each.diffusion for each in given], float)[domain.pairs.soil]
+        self.diffusion = np.array([each.diffusion for each in given], float)[domain.pairs.soil]
         molecular = np.array([each.molecular_diffusion / soil.theta_s**2 for each, soil in zip(given, problem.soils)])
-        self.molecular = molecular[domain.pairs.soil] if molecular.any() else None
+        self.molecular = molecular[domain.pairs.soil] if molecular.any() else np.empty(0)
+        owned, pairs, water = domain.owned, len(domain.pairs.node), (flow.balance.potential, flow.water.conductivity)
         self.carrier = Carrier(
-            flow.balance.potential,
-            flow.water.conductivity,
-            self._diffusion.copy(),
+            *(map(np.copy, water) if self.is_lagged else water),
+            self.diffusion.copy() if molecular.any() else self.diffusion,
             np.array([(each.longitudinal, each.transverse) for each in given], float),
             domain.layout.cell_soil,
         )
-        self.edges = Edges(*np.zeros((2, len(flow.matrix))))
-        self.matrix = np.zeros(len(flow.matrix))
-        self.boundary = SoluteBoundary(index, flow)
+        self.edges, self.matrix = Edges(*np.zeros((2, len(flow.matrix)))), np.zeros(len(flow.matrix))
+        self.crossing, self.amounts = SoluteCrossing(index, flow), Amounts(owned)
+        by_solute = np.zeros((len(names) * bool(self.reads), owned))
+        self.couplings = Couplings(np.zeros(pairs * self.reacts), np.zeros(owned * self.reacts), by_solute)
         self.residual, self.diagonal, self.taken, self.taken_slope, self.defect = np.zeros((5, owned))
-        self.artificial = 0.0
-        self.trimmed: np.ndarray | None = None  # what the bounds took from the high-order solution
+        self.capacity, self.direction = Capacity(self.species, np.zeros(owned)), Direction(0.0, *np.zeros((2, pairs)))
 
-    def begin(self, old: State, end: float) -> None:
-        self.old, self._edges_are_old = old, True
-        self.c[:] = old.c[self.index]
-        self.c[self.boundary.fixed_nodes] = self.domain.forcing.concentration[self.index]
-        self.defect[:] = 0
-        if self.lagged:
-            self.carrier = self.carrier._replace(
-                potential=old.water.head + self.domain.elevation, conductivity=old.water.conductivity
-            )
-        source = self.species.source
-        arriving = max(self.boundary.largest(), float(np.abs(source).max(initial=0)) * (end - old.time))
-        self.scale = max(float(old.c_scale[self.index]), self.domain.ranks.max(arriving))
 
-    def carry(self, water_has_moved: bool = True) -> None:
-        """Take the water's fluxes from its iterate."""
-        domain = self.domain
-        if self.molecular is not None:  # Millington and Quirk
-            np.add(self._diffusion, self.molecular * self.flow.theta() ** (10 / 3), out=self.carrier.diffusion)
-        if water_has_moved and (self._edges_are_old or not self.lagged or self.molecular is not None):
-            domain.run(assemble_edges, domain.elements, domain.pattern, self.carrier, self.edges)
-        self._edges_are_old = False
-        self.boundary.carry(self.old.pond_c[self.index])
+@routine
+def begin_solute(solute: SoluteEquation, c: np.ndarray, scale: float) -> None:
+    """Start a stage from the guess `c`, and the water as it stands. The forcing has been read."""
+    flow, crossing, arriving = solute.flow, solute.crossing, 0.0
+    copy(c, solute.c)
+    for k, node in enumerate(crossing.fixed_nodes):
+        solute.c[node], arriving = crossing.fixed_c[k], max(arriving, crossing.fixed_c[k])
+    update_ghosts(flow.domain.workers, solute.c)
+    for given in crossing.given:
+        arriving = max(arriving, given)
+    for source in solute.species.source:
+        arriving = max(arriving, abs(source) * flow.point.dt)
+    solute.scale = max(scale, largest(flow.domain.workers, arriving))
+    for node in range(len(solute.defect)):
+        solute.defect[node] = 0.0
+    if solute.is_lagged:
+        copy(flow.water.conductivity, solute.carrier.conductivity)
+        for node, head in enumerate(flow.water.head):
+            solute.carrier.potential[node] = head + flow.domain.elevation[node]
 
-    def weigh(self, c: np.ndarray, time: float, trace: float = 1e-100) -> int:
-        """Fill in `amounts` for these concentrations of all the solutes."""
-        arguments = self.species, self.flow.water, c, time, trace, self.amounts, self.couplings
-        return sum(self.domain.run(evaluate_chemistry, *arguments))
 
-    def prepare(self) -> None:
-        """The first half of `evaluate`, which a daughter's needs."""
-        self._starved = self.weigh(self.flow.c, self.domain.forcing.time, max(TRACE * self.scale, 1e-100))
+@routine
+def carry(solute: SoluteEquation, water_has_moved: bool = True) -> None:
+    """Take the water's fluxes from its iterate."""
+    domain = solute.flow.domain
+    if water_has_moved:
+        if len(solute.molecular):
+            _add_molecular(solute)
+        assemble_edges(domain.workers, domain.elements, domain.pattern, solute.carrier, solute.edges)
+    follow_water(solute.crossing, solute.flow)
 
-    def evaluate(self, l: float | None = None, careful: bool = False) -> SoluteMeasure:
-        """Fill in `residual` and `matrix`. `l` replaces the reaction's slope; if negative, that slope's size does.
 
-        With `careful`, growth that is fast against the step cannot turn the diagonal, and so the increment, around.
-        """
-        domain, amounts, boundary, dt = self.domain, self.amounts, self.boundary, self.flow.dt
-        c, residual, diagonal, old = self.c[: domain.owned], self.residual, self.diagonal, self.old.stored[self.index]
-        if self.flow.roots and self.solute.uptake_cap:
-            np.multiply(self.flow.roots.rate, np.minimum(c, self.solute.uptake_cap), out=self.taken)
-            np.multiply(self.flow.roots.rate, c < self.solute.uptake_cap, out=self.taken_slope)
-        sinks = amounts.decayed + amounts.reacted + self.taken + boundary.outflow * c
-        gains = amounts.sourced + boundary.inflow
-        for parent, share in self.parents:
-            gains += share * parent.amounts.decayed
-        change = amounts.stored - old
-        np.add(change - self.defect * c, dt * (sinks - gains), out=residual)
-        reacting = (
-            amounts.reacted_slope if l is None else l * domain.mass / dt if l >= 0 else np.abs(amounts.reacted_slope)
+@routine
+def _add_molecular(solute: SoluteEquation) -> None:
+    """Millington and Quirk's."""
+    domain, diffusion = solute.flow.domain, solute.carrier.diffusion
+    for pair, saturation in enumerate(solute.flow.water.saturation):
+        soil = domain.soils[domain.pairs.soil[pair]]
+        diffusion[pair] = soil.theta_r + soil.span * saturation
+    whole = len(diffusion) // LANES * LANES
+    for at in range(0, whole, LANES):
+        tortuous = exp(10 / 3 * log(load(raw(diffusion), at)))
+        store(raw(diffusion), at, load(raw(solute.diffusion), at) + load(raw(solute.molecular), at) * tortuous)
+    for pair in range(whole, len(diffusion)):
+        diffusion[pair] = solute.diffusion[pair] + solute.molecular[pair] * diffusion[pair] ** (10 / 3)
+
+
+@routine
+def allow_for_defect(solute: SoluteEquation) -> None:
+    """In soil that has dried out, the water's round-off times a huge concentration would be solute from nothing."""
+    domain, flow = solute.flow.domain, solute.flow
+    for node in range(len(solute.defect)):
+        soil = domain.soils[domain.pairs.soil[node]]
+        theta = soil.theta_r + soil.span * flow.water.saturation[node]
+        solute.defect[node] = flow.balance.residual[node] * min(theta * (1 / DRIED), 1.0) ** 2
+
+
+@routine
+def weigh(solute: SoluteEquation) -> None:
+    """Fill in `amounts`, for the iterates of all the solutes. A daughter's `evaluate` needs its parent's."""
+    flow, trace = solute.flow, max(TRACE * solute.scale, 1e-100)
+    solute.starved = evaluate_chemistry(
+        flow.domain.workers,
+        solute.species,
+        flow.water,
+        flow.point.c,
+        flow.forcing.time,
+        trace,
+        solute.amounts,
+        solute.couplings,
+    )
+
+
+@inline
+def linear_slope(solute: SoluteEquation, node: int, decay_time: float) -> float:
+    """Of all that a node keeps or loses by itself in proportion to c, but for sorption and reactions."""
+    kept = solute.amounts.water[node] - solute.defect[node] + decay_time * solute.amounts.dissolved_decay_slope[node]
+    return kept + solute.flow.point.dt * (solute.crossing.outflow[node] + solute.taken_slope[node])
+
+
+@inline
+def sorbed_slope(solute: SoluteEquation, node: int, decay_time: float) -> float:
+    return solute.amounts.sorbed_slope[node] + decay_time * solute.amounts.sorbed_decay_slope[node]
+
+
+class _Sums(NamedTuple):
+    worst: Largest
+    largest: Largest
+    total: float
+    moving: float
+    starved: float
+
+
+@routine
+def evaluate_solute(solute: SoluteEquation, exact: bool, l: float, careful: bool) -> SoluteMeasure:
+    """Unless `exact`, `l` replaces the reaction's slope; if it is negative, that slope's size does.
+
+    With `careful`, growth that is fast against the step cannot turn the diagonal, and so the increment, around.
+    """
+    domain, crossing, dt, residual = solute.flow.domain, solute.crossing, solute.flow.point.dt, solute.residual
+    workers, pattern = domain.workers, domain.pattern
+    moving = _balance_nodes(workers, solute, exact, l, careful)
+    solute.artificial = assemble_transport(
+        workers, pattern, solute.edges, dt, solute.c, residual, solute.diagonal, solute.matrix
+    )
+    for k, node in enumerate(crossing.fixed_nodes):  # what the residual lacks there is what enters
+        crossing.fixed_inflow[k], moving, residual[node] = residual[node] / dt, moving + abs(residual[node]), 0.0
+    worst, most, total, _, _ = _measure(workers, solute)
+    sums = everywhere(workers, _Sums(worst, most, total, moving, solute.starved))
+    solute.moving = sums.moving + TRACE * solute.scale * domain.volume  # once all is used up, only round-off moves
+    size = max(solute.scale, sums.largest, 1e-300)
+    return SoluteMeasure(sums.worst / size, sums.total / max(solute.moving, 1e-300), sums.starved)
+
+
+@shared
+def _balance_nodes(part: int, parts: int, solute: SoluteEquation, exact: bool, l: float, careful: bool) -> float:
+    """The residual and the diagonal, but for the fluxes between nodes. Returns the amount that moves."""
+    flow, amounts, crossing, dt, moving = solute.flow, solute.amounts, solute.crossing, solute.flow.point.dt, 0.0
+    first, last = share(part, parts, len(solute.residual))
+    for node in range(np.uint64(first), np.uint64(last)):
+        c = solute.c[node]
+        if flow.roots and solute.uptake_cap > 0:
+            solute.taken[node] = flow.roots.rate[node] * min(c, solute.uptake_cap)
+            solute.taken_slope[node] = flow.roots.rate[node] * (c < solute.uptake_cap)
+        sinks = amounts.decayed[node] + amounts.reacted[node] + solute.taken[node] + crossing.outflow[node] * c
+        gains, change = amounts.sourced[node] + crossing.inflow[node], amounts.stored[node] - solute.origin[node]
+        for k in range(len(solute.parents)):
+            gains += solute.parents[k].share * solute.parents[k].amounts.decayed[node]
+        solute.residual[node] = change - solute.defect[node] * c + dt * (sinks - gains)
+        moving += abs(change) + dt * (abs(sinks) + abs(gains))
+
+        keeping, reacting = linear_slope(solute, node, dt) + sorbed_slope(solute, node, dt), amounts.reacted_slope[node]
+        if not exact:
+            reacting = l * flow.domain.mass[node] / dt if l >= 0 else abs(reacting)
+        if careful and solute.reacts:
+            reacting = max(reacting, -0.8 * keeping / dt)
+        solute.diagonal[node] = keeping + dt * (reacting + amounts.starved_slope[node])
+    return moving
+
+
+@shared
+def _measure(part: int, parts: int, solute: SoluteEquation) -> _Sums:
+    worst = most = total = 0.0
+    first, last = share(part, parts, len(solute.residual))
+    for node in range(np.uint64(first), np.uint64(last)):
+        size, diagonal = abs(solute.c[node]), abs(solute.diagonal[node])
+        signal = max(abs(solute.residual[node]) - ROUND_OFF * (diagonal * size + solute.origin[node]), 0.0)
+        if signal > worst * diagonal:
+            worst = signal / diagonal
+        most, total = max(most, size), total + signal
+    return _Sums(worst, most, total, 0.0, 0.0)
+
+
+@routine
+def hold_solute(solute: SoluteEquation, values: np.ndarray, on_diagonal: float) -> None:
+    """Make a block's rows say that a fixed concentration does not change."""
+    crossing = solute.crossing
+    if len(values) == len(solute.residual):
+        for node in crossing.fixed_nodes:
+            values[node] = 0.0
+    else:
+        hold_rows(
+            solute.flow.domain.pattern, crossing.fixed_nodes, crossing.fixed, solute.diagonal, on_diagonal, values
         )
-        keeping = self.linear_slope(dt) + self.sorbed_slope(dt)
-        if careful and self.reacts:
-            reacting = np.maximum(reacting, -0.8 * keeping / dt)
-        np.add(keeping, dt * (reacting + amounts.starved_slope), out=diagonal)
-        arguments = domain.pattern, self.edges, dt, self.c, residual, diagonal, self.matrix
-        self.artificial = max(domain.run(assemble_transport, *arguments))
-        boundary.settle(residual, dt)
 
-        size = np.abs(c)
-        signal = np.maximum(np.abs(residual) - ROUND_OFF * (np.abs(diagonal) * size + old), 0)
-        moving = np.abs(change).sum() + dt * (
-            np.abs(sinks).sum() + np.abs(gains).sum() + np.abs(boundary.fixed_inflow).sum()
-        )
-        worst, largest = domain.ranks.max(np.array([(signal / np.abs(diagonal)).max(), size.max()]))
-        total, moving, starved = domain.ranks.sum(np.array([signal.sum(), moving, self._starved]))
-        moving += TRACE * self.scale * domain.volume  # once all is used up, only round-off moves
-        if not isfinite(total + moving):
-            raise StepFailure(f"the concentration of {self.solute.name!r} or its reaction was not finite", self.index)
-        return SoluteMeasure(worst / max(self.scale, largest, 1e-300), total / max(moving, 1e-300), starved)
 
-    def linear_slope(self, decay_time: float) -> np.ndarray:
-        """Of all that a node keeps or loses by itself in proportion to c, but for sorption and reactions."""
-        kept = self.amounts.water - self.defect + 1e-100 * self.domain.mass
-        return (
-            kept
-            + decay_time * self.amounts.dissolved_decay_slope
-            + self.flow.dt * (self.boundary.outflow + self.taken_slope)
-        )
+@routine
+def move_solute(solute: SoluteEquation, step: np.ndarray, positive: bool) -> None:
+    """With a curved isotherm, the step is taken in the amount that the node absorbs. `step` is used up."""
+    c, workers = solute.c, solute.flow.domain.workers
+    for node in solute.crossing.fixed_nodes:
+        step[node] = 0.0
+    if solute.is_curved:
+        _move_by_amount(solute, step)
+    else:
+        for node in range(len(step)):
+            c[node] += step[node]
+    for node in range(len(step) if positive else 0):  # only an iterate: the residual that decides is taken afterwards
+        c[node] = max(c[node], 0.0)
+    update_ghosts(workers, c)
 
-    def sorbed_slope(self, decay_time: float) -> np.ndarray:
-        return self.amounts.sorbed_slope + decay_time * self.amounts.sorbed_decay_slope
 
-    def hold(self, values: np.ndarray, on_diagonal: float) -> None:
-        """Make a block's rows say that a fixed concentration does not change."""
-        if len(values) == self.domain.owned:
-            values[self.boundary.fixed_nodes] = 0
-        elif len(self.boundary.fixed_nodes):
-            hold_rows(
-                self.domain.pattern, self.boundary.fixed_nodes, self.boundary.fixed, self.diagonal, on_diagonal, values
-            )
-
-    def move(self, step: np.ndarray, positive: bool) -> None:
-        """With a curved isotherm, the step is taken in the amount that the node absorbs."""
-        c = self.c[: self.domain.owned]
-        step[self.boundary.fixed_nodes] = 0
-        if self.curved:
-            sorbing = self.sorbed_slope(self.flow.dt)
-            linear = np.maximum(self.diagonal - sorbing, self.linear_slope(self.flow.dt))
-            self.domain.run(absorb, Capacity(self.species, linear, self.flow.dt), (linear + sorbing) * step, self.c)
-        else:
-            c += step
-        if positive:  # only an iterate: the residual that decides is taken afterwards
-            np.maximum(c, 0, out=c)
-        self.domain.part.exchange(self.c)
+@feature
+def _move_by_amount(solute: SoluteEquation, step: np.ndarray) -> None:
+    capacity, dt = solute.capacity, solute.flow.point.dt
+    capacity.dt = dt
+    for node in range(len(step)):
+        sorbing = sorbed_slope(solute, node, dt)
+        capacity.linear[node] = max(solute.diagonal[node] - sorbing, linear_slope(solute, node, dt))
+        step[node] *= capacity.linear[node] + sorbing
+    absorb(solute.flow.domain.workers, capacity, step, solute.c)

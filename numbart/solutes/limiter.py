@@ -1,145 +1,190 @@
-"""Kernels of flux correction: the high-order fluxes, the local bounds, and moving what overflows them next door.
+"""Keep what nodes gain within bounds, and move solute only along edges to do so.
 
-The high-order flux is the central one, plus a little diffusion of only that part of c_i − c_j which the gradients at
-the nodes do not explain. That is of higher order, and damps odd-even ripples that would stand within the bounds.
+What overflows at a node first goes to its neighbours with room. Any that finds none is sent back along the fluxes that
+brought it, as far as it takes. That always succeeds, since no flux at all is within bounds.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from numbart.assembly.simplices import Elements, gradients
 from numbart.linear.pattern import Pattern
-from numbart.runtime.intrinsics import stack
-from numbart.runtime.jit import kernel
+from numbart.runtime.jit import inline
+from numbart.runtime.routines import routine
+from numbart.runtime.structs import Doubles, Ints32, Struct
 from numbart.runtime.threads import share
+from numbart.runtime.workers import Workers, anywhere, shared, total, update_ghosts
 from numbart.solutes.chemistry import Capacity, absorbed
-from numbart.solutes.transport import Edges
 
-DAMPING = 0.25  # of upwinding
-
-
-class Profile(NamedTuple):
-    """A solute at the local nodes."""
-
-    low_order: np.ndarray
-    change: np.ndarray  # from that to the high-order solution
-    gradient: np.ndarray  # (dimension, nodes), of the low-order solution
-    points: np.ndarray
-    crust: np.ndarray  # the rate at which water leaves and its solute stays: central fluxes into that are unstable
+ROUNDS = 16  # of passing overflow to neighbours
+PATIENCE = 2000  # times that a node cuts just enough; then it counts on no outflow, so that a circuit comes to an end
 
 
-class Room(NamedTuple):
-    """Amounts per local node, from the low-order solution."""
+class Room(Struct):
+    """Amounts per local node."""
 
-    net: np.ndarray  # what the node gains
-    above: np.ndarray  # the most that it may gain
-    below: np.ndarray  # or lose
-    offer: np.ndarray  # what overflows, per unit of its neighbours' room
+    net: Doubles  # what the node gains
+    above: Doubles  # the most that it may gain
+    below: Doubles  # or lose
+    offer: Doubles  # what overflows, per unit of its neighbours' room
+    kept: Doubles  # the share of its inflows that it does not send back
+    queue: Ints32
+    visits: Ints32  # negative while it is in the queue
 
-
-@kernel
-def recover_gradient(
-    part: int, parts: int, elements: Elements, c: np.ndarray, volume: np.ndarray, out: np.ndarray
-) -> None:
-    """The mean of the gradients in the cells around each owned node."""
-    corners, grad = len(elements.corners), stack(12)
-    low, high = share(part, parts, len(volume))
-    for node in range(low, high):
-        volume[node] = 0.0
-        for k in range(corners - 1):
-            out[k, node] = 0.0
-    for cell in range(elements.ranges[part, 0], elements.ranges[part, 1]):
-        size, nodes = gradients(elements, cell, grad), elements.nodes[cell]
-        for k in range(corners - 1):
-            slope = 0.0
-            for a in range(corners):
-                slope += size * grad[3 * a + k] * c[nodes[a]]
-            for a in range(corners):
-                if low <= nodes[a] < high:
-                    out[k, nodes[a]] += slope
-                    volume[nodes[a]] += size * (k == 0)
-    for node in range(low, high):
-        for k in range(corners - 1):
-            out[k, node] /= volume[node]
+    def __init__(self, nodes: int) -> None:
+        super().__init__(*np.zeros((5, nodes)), *np.zeros((2, nodes), np.int32))
 
 
-@kernel
-def assemble_high_order(
+@shared
+def find_room(
     part: int,
     parts: int,
     pattern: Pattern,
-    edges: Edges,
-    dt: float,
-    profile: Profile,
+    capacity: Capacity,
+    c: np.ndarray,
+    old: np.ndarray,
     slope: np.ndarray,
-    net: np.ndarray,
-    values: np.ndarray,
+    room: Room,
 ) -> None:
-    """Each node's `net` gain when high-order fluxes replace the low-order ones, and the matrix that gives the change.
+    """A node must stay within its own and its neighbours' old and low-order values.
 
-    `slope` is what a node absorbs per unit of concentration.
+    `slope` is what it absorbs per unit of concentration, or empty if that is not constant.
     """
-    c, change, gradient, points, crust = profile
-    first, last = share(part, parts, len(pattern.diagonal))
-    for row in range(first, last):
-        gain = own = 0.0
-        for slot in range(pattern.indptr[row], pattern.indptr[row + 1]):
-            other, half, mixing = np.uint32(pattern.indices[slot]), 0.5 * edges.flux[slot], edges.mixing[slot]
-            if crust[other if half > 0 else row] > 0.5 * abs(half):  # a quarter of the edge's water
-                mixing += max(abs(half) - max(mixing, 0.0), 0.0)
-            damping, explained = DAMPING * max(abs(half) - max(mixing, 0.0), 0.0), 0.0
-            for k in range(len(gradient)):
-                explained += 0.5 * (gradient[k, row] + gradient[k, other]) * (points[row, k] - points[other, k])
-            gain += (max(abs(half) - mixing, 0.0) - damping) * (c[row] - c[other]) + damping * explained
-            mixing += damping
-            gain -= (mixing + half) * change[row] + (half - mixing) * change[other]
-            own += mixing + half
-            values[slot] = dt * (half - mixing)
-        net[row], values[pattern.diagonal[row]] = dt * gain, slope[row] + dt * own
-
-
-@kernel
-def find_room(
-    part: int, parts: int, pattern: Pattern, capacity: Capacity, c: np.ndarray, old: np.ndarray, room: Room
-) -> None:
-    """A node must stay within its own and its neighbours' old and low-order values."""
     first, last = share(part, parts, len(pattern.diagonal))
     for row in range(first, last):
         lowest, highest = c[row], c[row]
-        for slot in range(pattern.indptr[row], pattern.indptr[row + 1]):
+        for slot in range(np.uint64(pattern.indptr[row]), np.uint64(pattern.indptr[row + 1])):
             other = np.uint32(pattern.indices[slot])
             lowest, highest = min(lowest, c[other], old[other]), max(highest, c[other], old[other])
-        now = absorbed(capacity, row, c[row])[0]
-        room.above[row] = max(absorbed(capacity, row, highest)[0] - now, 0.0)
-        room.below[row] = max(now - absorbed(capacity, row, lowest)[0], 0.0)
+        if len(slope):
+            room.above[row], room.below[row] = (
+                max(slope[row], 0.0) * (highest - c[row]),
+                max(slope[row], 0.0) * (c[row] - lowest),
+            )
+        else:
+            now = absorbed(capacity, row, c[row])[0]
+            room.above[row] = max(absorbed(capacity, row, highest)[0] - now, 0.0)
+            room.below[row] = max(now - absorbed(capacity, row, lowest)[0], 0.0)
 
 
-@kernel
-def offer_overflow(part: int, parts: int, pattern: Pattern, room: Room) -> int:
+@inline
+def bounded(room: Room, node: int) -> float:
+    return min(max(room.net[node], -room.below[node]), room.above[node])
+
+
+@inline
+def _taken(room: Room, node: Any, offer: float) -> float:
+    """What a node takes of a neighbour's offer."""
+    return offer * max(room.above[node] - room.net[node] if offer > 0 else room.below[node] + room.net[node], 0.0)
+
+
+@routine
+def pass_overflow(workers: Workers, pattern: Pattern, room: Room, negligible: float, fluxes: np.ndarray) -> None:
+    """Pass it to neighbours with room, for some rounds. What moves is added to `fluxes`, unless that is empty."""
+    update_ghosts(workers, room.above)
+    update_ghosts(workers, room.below)
+    for _ in range(ROUNDS):
+        update_ghosts(workers, room.net)
+        if total(workers, _offer(workers, pattern, room, negligible)) == 0:
+            break
+        update_ghosts(workers, room.offer)
+        _exchange(workers, pattern, room, fluxes)
+        _accept(workers, len(pattern.diagonal), room)
+
+
+@shared
+def _offer(part: int, parts: int, pattern: Pattern, room: Room, negligible: float) -> float:
     """Returns how many nodes overflow and have a neighbour with room."""
-    count = 0
+    count = 0.0
     first, last = share(part, parts, len(pattern.diagonal))
-    for row in range(first, last):
-        net, free = room.net[row], 0.0
-        overflow = net - min(max(net, -room.below[row]), room.above[row])
-        for slot in range(pattern.indptr[row], pattern.indptr[row + 1] if overflow != 0 else 0):
-            j = pattern.indices[slot]
-            free += max(room.above[j] - room.net[j] if overflow > 0 else room.below[j] + room.net[j], 0.0)
-        room.offer[row] = overflow / free if free > 1e-6 * abs(overflow) + 1e-300 else 0.0
-        count += room.offer[row] != 0
+    for row in range(np.uint64(first), np.uint64(last)):
+        overflow, free, room.offer[row] = room.net[row] - bounded(room, row), 0.0, 0.0
+        if abs(overflow) > negligible:
+            for slot in range(pattern.indptr[row], pattern.indptr[row + np.uint64(1)]):
+                free += abs(_taken(room, pattern.indices[slot], 1.0 if overflow > 0 else -1.0))
+            if free > 1e-6 * abs(overflow) + 1e-300:
+                room.offer[row], count = overflow / free, count + 1
     return count
 
 
-@kernel
-def accept_overflow(part: int, parts: int, pattern: Pattern, room: Room) -> None:
+@shared
+def _exchange(part: int, parts: int, pattern: Pattern, room: Room, fluxes: np.ndarray) -> None:
+    """Leave each node's new gain in `kept`: its neighbours still need the old one."""
     first, last = share(part, parts, len(pattern.diagonal))
-    for row in range(first, last):
-        net, gains, losses = room.net[row], 0.0, 0.0
-        for slot in range(np.uint64(pattern.indptr[row]), np.uint64(pattern.indptr[row + 1])):
-            offer = room.offer[np.uint32(pattern.indices[slot])]
-            gains, losses = gains + max(offer, 0.0), losses + min(offer, 0.0)
-        kept = min(max(net, -room.below[row]), room.above[row]) if room.offer[row] != 0 else net
-        room.net[row] = kept + gains * max(room.above[row] - net, 0.0) + losses * max(room.below[row] + net, 0.0)
+    for row in range(np.uint64(first), np.uint64(last)):
+        own = room.offer[row]
+        net = bounded(room, row) if own != 0 else room.net[row]
+        for slot in range(np.uint64(pattern.indptr[row]), np.uint64(pattern.indptr[row + np.uint64(1)])):
+            other = np.uint64(pattern.indices[slot])
+            if own != 0 or room.offer[other] != 0:
+                taken = _taken(room, row, room.offer[other])
+                net += taken
+                if len(fluxes):
+                    fluxes[slot] += taken - _taken(room, other, own)
+        room.kept[row] = net
+
+
+@shared
+def _accept(part: int, parts: int, owned: int, room: Room) -> None:
+    first, last = share(part, parts, owned)
+    for row in range(np.uint64(first), np.uint64(last)):
+        room.net[row] = room.kept[row]
+
+
+@routine
+def send_back(
+    workers: Workers, pattern: Pattern, room: Room, sign: float, free: np.ndarray, negligible: float, fluxes: np.ndarray
+) -> bool:
+    """Cut the `fluxes` into nodes that gain too much or, with a `sign` of -1, those out of nodes that lose too much.
+
+    Each node scales them by the largest factor that its bound allows, so the order of the nodes does not matter. A
+    node whose `free` is positive has no bound. Returns whether there was anything to cut.
+    """
+    owned, cutting = len(pattern.diagonal), False
+    for row in range(owned):
+        cutting |= free[row] <= 0 and sign * (room.net[row] - bounded(room, row)) > negligible
+    if not anywhere(workers, cutting):
+        return False
+    for node in range(len(room.kept)):
+        room.kept[node], room.visits[node] = 1.0, 0
+    cutting = False
+    while anywhere(workers, _cut(pattern, room, sign, free, negligible, fluxes)):
+        cutting = True
+        if not workers.distributed:
+            break
+        update_ghosts(workers, room.kept)
+    for row in range(owned):
+        for slot in range(pattern.indptr[row], pattern.indptr[row + 1]):
+            cut = fluxes[slot] * (1 - room.kept[row if sign * fluxes[slot] > 0 else pattern.indices[slot]])
+            fluxes[slot] -= cut
+            room.net[row] -= cut
+    return cutting
+
+
+@routine
+def _cut(pattern: Pattern, room: Room, sign: float, free: np.ndarray, negligible: float, fluxes: np.ndarray) -> bool:
+    """Lower `kept` until this rank's nodes are within bounds. Returns whether any had to."""
+    owned, changed = len(pattern.diagonal), False
+    for row in range(owned):
+        room.queue[row], room.visits[row] = row, -1 - room.visits[row]
+    start, waiting = 0, owned
+    while waiting:
+        row, start, waiting = room.queue[start], (start + 1) % owned, waiting - 1
+        room.visits[row], inflow, returned = -1 - room.visits[row], 0.0, 0.0
+        for slot in range(pattern.indptr[row], pattern.indptr[row + 1]):
+            inflow += max(sign * fluxes[slot], 0.0)
+            returned += max(-sign * fluxes[slot], 0.0) * (1 - room.kept[pattern.indices[slot]])
+        limit = room.above[row] if sign > 0 else room.below[row]
+        excess = sign * room.net[row] - (1 - room.kept[row]) * inflow + returned - limit
+        if free[row] > 0 or not excess > negligible + 1e-14 * inflow or room.kept[row] * inflow <= limit:
+            continue
+        changed, room.visits[row] = True, room.visits[row] + 1
+        room.kept[row] = max(room.kept[row] - excess / inflow, 0.0) if room.visits[row] < PATIENCE else limit / inflow
+        for slot in range(pattern.indptr[row], pattern.indptr[row + 1]):
+            sender = pattern.indices[slot]
+            if sign * fluxes[slot] > 0 and sender < owned and room.visits[sender] >= 0:
+                room.queue[(start + waiting) % owned], room.visits[sender] = sender, -1 - room.visits[sender]
+                waiting += 1
+    return changed

@@ -7,46 +7,56 @@ g = −∫ ∇φ_i·D∇φ_j. The low-order form raises g to |q| / 2 where it is
 from __future__ import annotations
 
 from math import sqrt
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from numbart.assembly.simplices import Elements, edge_fluxes, gradients, slot_of, velocity
 from numbart.linear.pattern import Pattern
 from numbart.runtime.intrinsics import stack
-from numbart.runtime.jit import inline, kernel
+from numbart.runtime.jit import inline
+from numbart.runtime.structs import Doubles, Ints32, Struct, Table
 from numbart.runtime.threads import share
+from numbart.runtime.workers import Largest, shared
 
 
-class Carrier(NamedTuple):
+class Carrier(Struct):
     """The water that carries a solute, and how it mixes it."""
 
-    potential: np.ndarray
-    conductivity: np.ndarray
-    diffusion: np.ndarray  # bulk, per pair
-    dispersivity: np.ndarray  # (soils, 2): along the flow and across it
-    cell_soil: np.ndarray
+    potential: Doubles
+    conductivity: Doubles
+    diffusion: Doubles  # bulk, per pair
+    dispersivity: Table  # (soils, 2): along the flow and across it
+    cell_soil: Ints32
 
 
-class Edges(NamedTuple):
+class Edges(Struct):
     """On the pattern."""
 
-    flux: np.ndarray  # q
-    mixing: np.ndarray  # g
+    flux: Doubles  # q
+    mixing: Doubles  # g
+
+
+class Direction(Struct):
+    """How a nodal variable moves the carrier."""
+
+    head: float
+    conductivity: Doubles
+    diffusion: Doubles
 
 
 @inline
-def _dot(elements: Elements, first: Any, i: int, second: Any, j: int) -> float:
+def dot(elements: Elements, first: Any, i: int, second: Any, j: int) -> float:
     total = 0.0
-    for k in range(len(elements.corners) - 1):
+    for k in range(elements.corners - 1):
         total += first[3 * i + k] * second[3 * j + k]
     return total
 
 
-@kernel
+@shared
 def assemble_edges(part: int, parts: int, elements: Elements, pattern: Pattern, carrier: Carrier, edges: Edges) -> None:
     """Sum q and g over elements, with D = (diffusion + α_T |u|) I + (α_L − α_T) u uᵀ / |u|."""
-    corners = len(elements.corners)
+    corners = elements.corners
     low, high = share(part, parts, len(pattern.diagonal))
     for slot in range(np.uint64(pattern.indptr[low]), np.uint64(pattern.indptr[high])):
         edges.flux[slot] = edges.mixing[slot] = 0.0
@@ -59,16 +69,16 @@ def assemble_edges(part: int, parts: int, elements: Elements, pattern: Pattern, 
             carrier.dispersivity[carrier.cell_soil[cell], 0],
             carrier.dispersivity[carrier.cell_soil[cell], 1],
         )
-        speed = sqrt(_dot(elements, u, 0, u, 0))
+        speed = sqrt(dot(elements, u, 0, u, 0))
         even, stretch = transverse * speed, (longitudinal - transverse) / speed if speed > 0 else 0.0
         for a in range(corners):
             even += carrier.diffusion[elements.pairs[cell, a]] * (1 / corners)
-            along[a] = _dot(elements, u, 0, grad, a)
+            along[a] = dot(elements, u, 0, grad, a)
         edge = 0
         for a in range(corners):
             for b in range(a + 1, corners):
                 mixing = -elements.volume[cell] * (
-                    even * _dot(elements, grad, a, grad, b) + stretch * along[a] * along[b]
+                    even * dot(elements, grad, a, grad, b) + stretch * along[a] * along[b]
                 )
                 if low <= elements.nodes[cell, a] < high:
                     edges.flux[slot_of(elements, cell, a, b)] += flux[edge]
@@ -79,7 +89,7 @@ def assemble_edges(part: int, parts: int, elements: Elements, pattern: Pattern, 
                 edge += 1
 
 
-@kernel
+@shared
 def assemble_transport(
     part: int,
     parts: int,
@@ -90,7 +100,7 @@ def assemble_transport(
     residual: np.ndarray,
     diagonal: np.ndarray,
     values: np.ndarray,
-) -> float:
+) -> Largest:
     """Add Δt times the low-order fluxes to a node's own `residual` and `diagonal`, and write the matrix.
 
     Returns the largest share of any diagonal that is artificial diffusion.
@@ -112,80 +122,3 @@ def assemble_transport(
         if dt * added > artificial * abs(diagonal[row]):
             artificial = dt * added / abs(diagonal[row])
     return artificial
-
-
-class Direction(NamedTuple):
-    """How a nodal variable moves the carrier."""
-
-    head: float
-    conductivity: np.ndarray
-    diffusion: np.ndarray
-
-
-@kernel
-def assemble_coupling(
-    part: int,
-    parts: int,
-    elements: Elements,
-    pattern: Pattern,
-    carrier: Carrier,
-    edges: Edges,
-    direction: Direction,
-    dt: float,
-    c: np.ndarray,
-    values: np.ndarray,
-) -> None:
-    """Add the derivatives of Δt times the low-order fluxes, through q and g, by a nodal variable."""
-    corners = len(elements.corners)
-    low, high = share(part, parts, len(pattern.diagonal))
-    flux, grad, u, flux_slope, u_slope = stack(6), stack(12), stack(3), stack(6), stack(3)
-    for cell in range(elements.ranges[part, 0], elements.ranges[part, 1]):
-        node, pair, limit = elements.nodes[cell], elements.pairs[cell], elements.central[cell]
-        edge_fluxes(elements, cell, carrier.potential, carrier.conductivity, flux)
-        gradients(elements, cell, grad)
-        velocity(elements, cell, flux, u)
-        longitudinal, transverse = (
-            carrier.dispersivity[carrier.cell_soil[cell], 0],
-            carrier.dispersivity[carrier.cell_soil[cell], 1],
-        )
-        speed, mean = sqrt(_dot(elements, u, 0, u, 0)), 0.0
-        slowness = 1 / speed if speed > 0 else 0.0
-        driest = 0
-        for a in range(corners):
-            mean += min(carrier.conductivity[pair[a]], limit) / corners
-            driest = a if carrier.conductivity[pair[a]] < carrier.conductivity[pair[driest]] else driest
-        for moved in range(corners):
-            k_slope, upwinded = direction.conductivity[pair[moved]], carrier.conductivity[pair[moved]] > limit
-            edge = 0
-            for a in range(corners):
-                for b in range(a + 1, corners):
-                    weight = elements.weights[cell, edge]
-                    drive = weight * (carrier.potential[node[a]] - carrier.potential[node[b]])
-                    upstream = driest if weight < 0 else a if drive > 0 else b
-                    k = mean + max(carrier.conductivity[pair[upstream]] - limit, 0.0)
-                    flux_slope[edge] = weight * k * direction.head * ((moved == a) - (moved == b))
-                    flux_slope[edge] += drive * k_slope * (1.0 * (moved == upstream) if upwinded else 1 / corners)
-                    edge += 1
-            velocity(elements, cell, flux_slope, u_slope)
-            speed_slope = _dot(elements, u, 0, u_slope, 0) * slowness
-            even_slope = direction.diffusion[pair[moved]] / corners + transverse * speed_slope
-            edge = 0
-            for a in range(corners):
-                for b in range(a + 1, corners):
-                    cos_a, cos_b = _dot(elements, u, 0, grad, a) * slowness, _dot(elements, u, 0, grad, b) * slowness
-                    stretch_slope = _dot(elements, u_slope, 0, grad, a) * cos_b + cos_a * _dot(
-                        elements, u_slope, 0, grad, b
-                    )
-                    stretch_slope = (longitudinal - transverse) * (stretch_slope - cos_a * cos_b * speed_slope)
-                    mixing_slope = -elements.volume[cell] * (
-                        even_slope * _dot(elements, grad, a, grad, b) + stretch_slope
-                    )
-                    for i, j, sign in ((a, b, 1.0), (b, a, -1.0)):
-                        if low <= node[i] < high:
-                            slot, half_slope = slot_of(elements, cell, i, j), 0.5 * sign * flux_slope[edge]
-                            half, slope = 0.5 * edges.flux[slot], mixing_slope
-                            if abs(half) > edges.mixing[slot]:
-                                slope = half_slope if half > 0 else -half_slope
-                            change = half_slope * (c[node[i]] + c[node[j]]) + slope * (c[node[i]] - c[node[j]])
-                            values[slot_of(elements, cell, i, moved)] += dt * change
-                    edge += 1

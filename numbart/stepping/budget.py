@@ -2,98 +2,184 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from numbart.runtime.intrinsics import add_freely, clear
+from numbart.runtime.jit import inline
+from numbart.runtime.routines import feature, routine
+from numbart.runtime.structs import Doubles, Ints, Struct
+from numbart.runtime.workers import add_up
 from numbart.schemes.equations import Equations
-from numbart.water.state import State
+from numbart.solutes.crossing import carried, in_the_open
+from numbart.stepping.state import State
+from numbart.water.surface import pond_at
 
 
-class Budget:
-    """`row` holds the columns after `time`, summed over all ranks.
+class Account(Struct):
+    """The columns of water or of one solute. Of a run of columns, this is the first."""
 
-    For water and then each solute they are: the amount stored; the flows that explain its change; the error; and what
-    happens above the soil.
-    """
+    stored: int
+    inflow: int  # a run, by boundary entry
+    source: int
+    uptake: int
+    reacted: int  # water has none
+    error: int
+    runoff: int  # a run, by atmospheric entry, like the next
+    pond: int
+    start: float  # the amount stored then
 
-    def __init__(self, equations: Equations, state: State) -> None:
-        self._equations, self._domain = equations, equations.domain
-        domain, problem = self._domain, self._domain.problem
-        names = domain.boundaries.names
-        self._open_air = np.array([k for k, entry in enumerate(problem.boundaries) if entry.type == "atmospheric"], int)
-        above = [names[k] for k in self._open_air]
-        columns = ["water", *(f"water_in:{name}" for name in names), "water_source", "root_uptake", "water_error"]
-        columns += [f"{kind}:{name}" for kind in ("runoff", "evaporation", "pond") for name in above]
-        self._ponds = slice(len(columns) - len(above), len(columns))
-        starts, signs = [0], [[1.0] * (len(names) + 1) + [-1.0]]
-        for solute in (each.name for each in problem.solutes):
-            starts.append(len(columns))
-            signs.append([1.0] * (len(names) + 1) + [-1.0] * 2)
-            columns += [solute, *(f"{solute}_in:{name}" for name in names)]
-            columns += [f"{solute}_{kind}" for kind in ("source", "root_uptake", "reacted", "error")]
-            columns += [f"{solute}_runoff:{name}" for name in above]
-        self.columns = ("time", *columns)
-        self._stores, self._errors = (
-            np.array(starts),
-            np.array([start + len(sign) + 1 for start, sign in zip(starts, signs)]),
+
+class Weather(Struct):
+    """Further columns of water. All but the last are runs, by atmospheric entry."""
+
+    evaporation: int
+    rain: int
+    potential_evaporation: int
+    potential_transpiration: int
+
+
+class Budget(Struct):
+    equations: Equations
+    water: Account
+    solutes: tuple[Account, ...]
+    weather: Weather
+    entries: int
+    open_place: Ints  # each contact's entry among the atmospheric ones, or -1
+    is_total: Doubles  # 1 for a column that adds up a flow, 0 for a level
+    row: Doubles  # over all ranks, as of the last accepted step
+    pending: Doubles  # this rank's flows in the step at hand
+
+    def __init__(self, equations: Equations) -> None:
+        self.equations, domain, self.columns, totals = equations, equations.flow.domain, ["time"], [False]
+        problem, names = domain.problem, domain.boundaries.names
+        is_open = np.array([entry.type == "atmospheric" for entry in problem.boundaries], bool)
+        above = [name for name, chosen in zip(names, is_open) if chosen]
+        self.entries, self.open_place = len(names), np.where(is_open, is_open.cumsum() - 1, -1)[domain.contacts.entry]
+
+        def add(kind: str, places: Iterable[str] | None = None, is_total: bool = True) -> int:
+            first = len(self.columns)
+            self.columns += [kind] if places is None else [f"{kind}:{place}" for place in places]
+            totals.extend([is_total] * (len(self.columns) - first))
+            return first
+
+        self.water = water = Account(add("water", None, False), add("water_in", names), add("water_source"))
+        water.uptake, water.error, water.runoff = (
+            add("root_uptake"),
+            add("water_error", None, False),
+            add("runoff", above),
         )
-        self._closing = np.zeros((len(starts), len(columns)))  # error = closing · row - start
-        for closing, start, sign in zip(self._closing, starts, signs):
-            closing[start : start + 1 + len(sign)] = [1.0, *np.negative(sign)]
-        self._running = np.ones(len(columns))
-        self._running[self._stores] = self._running[self._errors] = self._running[self._ponds] = 0
-
-        self._residual_water = float(domain.own_mass @ domain.per_pair("theta_r"))
-        self._pores = domain.own_mass * domain.per_pair("span")
-        self._elastic = (
-            domain.layout.per_node(domain.own_mass * domain.per_pair("storage"))
-            if domain.soils["storage"].any()
-            else None
+        self.weather = weather = Weather(evaporation=add("evaporation", above))
+        water.pond, solutes = add("pond", above, False), [solute.name for solute in problem.solutes]
+        self.solutes = tuple(
+            Account(
+                add(name, None, False),
+                add(f"{name}_in", names),
+                *(add(f"{name}_{kind}") for kind in ("source", "root_uptake", "reacted")),
+                add(f"{name}_error", None, False),
+                add(f"{name}_runoff", above),
+            )
+            for name in solutes
         )
-        contacts = domain.boundaries.contacts
-        self.row = domain.ranks.sum(
-            self._levels(state, contacts.area * np.clip(state.water.head[contacts.node], 0, contacts.ponding))
+        # A run that 0.1.0 began has only the columns up to here, so any new one comes after them.
+        weather.rain, weather.potential_evaporation = add("rain", above), add("potential_evaporation", above)
+        for account, name in zip(self.solutes, solutes):
+            account.pond = add(f"{name}_pond", above, False)
+        if problem.roots:
+            weather.potential_transpiration = add("potential_transpiration")
+        self.is_total, (self.row, self.pending) = np.array(totals, float), np.zeros((2, len(totals)))
+
+    @property
+    def start(self) -> list[float]:
+        return [account.start for account in (self.water, *self.solutes)]
+
+    def open(self, state: State, start: list[float] | None = None) -> None:
+        """Begin at `state`, or go on from it with the amounts that the run began with."""
+        close_step(self, state)
+        for k, account in enumerate((self.water, *self.solutes)):
+            account.start = start[k] if start else self.row[account.stored]
+        close_step(self, state)
+
+
+@inline
+def _sum(values: np.ndarray) -> float:
+    found = 0.0
+    for k in range(len(values)):
+        found = add_freely(found, values[k])
+    return found
+
+
+@routine
+def book_stage(budget: Budget, time: float) -> None:
+    """Add the flows of a converged stage, as if they lasted this long."""
+    flow, water, weather, pending = budget.equations.flow, budget.water, budget.weather, budget.pending
+    crossing = flow.crossing
+    for k, entry in enumerate(flow.domain.contacts.entry):
+        pending[water.inflow + entry] += time * crossing.inflow[k]
+        place = budget.open_place[k]
+        if place >= 0:
+            pending[water.runoff + place] += time * crossing.runoff[k]
+            pending[weather.evaporation + place] += time * crossing.evaporation[k]
+            pending[weather.rain + place] += time * crossing.supply[k]
+            pending[weather.potential_evaporation + place] += time * crossing.demand[k]
+    for node, source in enumerate(flow.forcing.source):
+        pending[water.source] += time * flow.domain.mass[node] * source
+    if flow.roots:
+        pending[water.uptake] += time * _sum(flow.roots.rate)
+        pending[weather.potential_transpiration] += (
+            time * flow.roots.demand * flow.roots.ground * flow.domain.workers.is_first
         )
-        self.start = self.row[self._stores]
+    if len(budget.solutes):
+        _book_solutes(budget, time)
 
-    def rates(self) -> tuple[np.ndarray, np.ndarray]:
-        """This rank's flows at the converged iterate, and the ponds' concentrations that go with them."""
-        equations, domain, rates = self._equations, self._domain, np.zeros(len(self.row))
-        flow, count, above = equations.flow, len(domain.boundaries.names), len(self._open_air)
-        entry, crossing, source = flow.contacts.entry, flow.crossing, domain.forcing.source
-        rates[1 : count + 1] = np.bincount(entry, crossing.inflow, count)
-        if len(source):
-            rates[count + 1] = domain.mass @ source
-        if flow.roots:
-            rates[count + 2] = flow.roots.rate.sum()
-        if above:
-            rates[count + 4 : count + 4 + above] = np.bincount(entry, crossing.runoff, count)[self._open_air]
-            rates[count + 4 + above : count + 4 + 2 * above] = np.bincount(entry, crossing.evaporation, count)[
-                self._open_air
-            ]
-        pond_c = np.empty((len(equations.solutes), len(flow.contacts.nodes)))
-        for index, solute in enumerate(equations.solutes):
-            inflow, runoff, pond_c[index] = solute.boundary.rates(equations.corrected[index], count)
-            amounts, start = solute.amounts, self._stores[index + 1] + 1
-            reacted = amounts.decayed.sum() + amounts.reacted.sum()
-            reacted -= sum(share * parent.amounts.decayed.sum() for parent, share in solute.parents)
-            flows = [*inflow, amounts.sourced.sum(), solute.taken.sum(), reacted, 0.0, *runoff[self._open_air]]
-            rates[start : start + len(flows)] = flows
-        return rates, pond_c
 
-    def add(self, rates: np.ndarray, dt: float, state: State) -> None:
-        levels = self._levels(state, self._equations.flow.crossing.pond)
-        row = self._running * self.row + self._domain.ranks.sum(levels + dt * rates)
-        row[self._errors] = self._closing @ row - self.start
-        self.row = row
+@feature
+def _book_solutes(budget: Budget, time: float) -> None:
+    flow, pending = budget.equations.flow, budget.pending
+    for index, account in enumerate(budget.solutes):
+        solute, c = budget.equations.solutes[index], budget.equations.corrections[index].c
+        crossing, amounts = solute.crossing, solute.amounts
+        for k, node in enumerate(flow.domain.contacts.node):
+            pending[account.inflow + crossing.booked_to[k]] += time * crossing.liquid[k] * carried(crossing, k, c[node])
+            place = budget.open_place[k]
+            if place >= 0:
+                pending[account.runoff + place] += time * flow.crossing.runoff[k] * in_the_open(crossing, k, c[node])
+        for k, entry in enumerate(crossing.fixed_by):
+            pending[account.inflow + entry] += time * crossing.fixed_inflow[k]
+        pending[account.source] += time * _sum(amounts.sourced)
+        pending[account.uptake] += time * _sum(solute.taken)
+        pending[account.reacted] += time * (_sum(amounts.decayed) + _sum(amounts.reacted))
+        for parent in solute.parents:
+            pending[account.reacted] -= time * parent.share * _sum(parent.amounts.decayed)
 
-    def _levels(self, state: State, pond: np.ndarray) -> np.ndarray:
-        levels = np.zeros(len(self._running))
-        levels[0] = self._residual_water + self._pores @ state.water.saturation
-        if self._elastic is not None:
-            levels[0] += self._elastic @ np.maximum(state.water.head, 0)
-        if len(state.stored):
-            levels[self._stores[1:]] = state.stored.sum(axis=1)
-        if len(self._open_air):
-            boundaries = self._domain.boundaries
-            levels[self._ponds] = np.bincount(boundaries.contacts.entry, pond, len(boundaries.names))[self._open_air]
-        return levels
+
+@routine
+def close_step(budget: Budget, state: State) -> None:
+    """Bring `row` up to an accepted state."""
+    domain, row, pending = budget.equations.flow.domain, budget.row, budget.pending
+    water, contacts, stored = state.water, domain.contacts, 0.0
+    for pair in range(len(domain.own_mass)):
+        soil = domain.soils[np.uint32(domain.pairs.soil[pair])]
+        elastic = soil.storage * max(water.head[domain.pairs.node[pair]], 0.0) if soil.storage else 0.0
+        stored += domain.own_mass[pair] * (soil.theta_r + soil.span * water.saturation[pair] + elastic)
+    pending[budget.water.stored] = stored
+    for index, account in enumerate(budget.solutes):
+        pending[account.stored] = _sum(state.stored[index])
+    for k, place in enumerate(budget.open_place):
+        if place >= 0:
+            pond = pond_at(contacts, k, water.head[contacts.node[k]])
+            pending[budget.water.pond + place] += pond
+            for index, account in enumerate(budget.solutes):
+                pending[account.pond + place] += pond * state.pond_c[index, contacts.row[k]]
+    add_up(domain.workers, pending)
+    for column in range(len(row)):
+        row[column] = budget.is_total[column] * row[column] + pending[column]
+    row[0] = state.time
+    for index in range(-1, len(budget.solutes)):
+        account = budget.water if index < 0 else budget.solutes[index]
+        gained = _sum(row[account.inflow : account.inflow + budget.entries]) + row[account.source] - row[account.uptake]
+        row[account.error] = (
+            row[account.stored] - account.start - gained + (row[account.reacted] if index >= 0 else 0.0)
+        )
+    clear(pending)

@@ -6,38 +6,46 @@ import numpy as np
 
 from numbart.assembly.pairs import position
 from numbart.formulas.parse import parse
+from numbart.runtime.routines import routine
+from numbart.runtime.structs import Ints, Struct
+from numbart.runtime.workers import anywhere
 from numbart.schemes.equations import Equations
+from numbart.stepping.state import State
 from numbart.water.domain import Domain
 from numbart.water.richards import FlowEquation
-from numbart.water.state import State, StepFailure
 
 OVEN_DRY = -1e6  # in the soil's own scale of head; about that of a soil dried in an oven
 
 
-class Diagnosis:
+class Diagnosis(Struct):
     """Every method is collective, and gives the same text on all ranks."""
 
+    flow: FlowEquation
+    driest: float  # the lowest head that a soil can have
+    bottomless: Ints  # the pairs whose S runs out of digits before their head gets that low
+    can_fill: bool  # water has no way out but by fluxes, and no room but the pores
+
     def __init__(self, equations: Equations) -> None:
-        self._flow = flow = equations.flow
-        self._domain, self._solutes = equations.domain, equations.solutes
-        self._bottomless = np.flatnonzero((flow.domain.per_pair("driest") > -np.inf) & (flow.domain.own_mass > 0))
-        floors = flow.contacts.floor[np.isfinite(flow.contacts.floor)]
-        self._driest = -self._domain.ranks.max(
-            -min(OVEN_DRY * self._domain.soils["scale"].max(), 2 * floors.min(initial=0))
-        )
+        self.flow, self._equations, self._domain = equations.flow, equations, equations.flow.domain
+        domain, contacts = self._domain, self._domain.contacts
+        self.bottomless = np.flatnonzero((domain.per_pair("driest") > -np.inf) & (domain.own_mass > 0))
+        floors = contacts.floor[np.isfinite(contacts.floor)]
+        self.driest = -domain.ranks.max(-min(OVEN_DRY * domain.soils["scale"].max(), 2 * floors.min(initial=0)))
+        outlets = (contacts.fixed_by >= 0).any() or np.isfinite(contacts.ceiling).any() or self.flow.forcing.by_head
+        self.can_fill = not domain.ranks.max(int(bool(outlets) or domain.soils["storage"].any()))
 
     def too_dry(self, old: State, share: float = 1.0) -> str | None:
         """Whether the iterate's heads are being pulled below `share` of any that a soil can have."""
-        flow, domain, driest = self._flow, self._domain, share * self._driest
+        flow, domain, driest = self.flow, self._domain, share * self.driest
         head = flow.water.head[: domain.owned]
         dry = head < driest
-        if len(self._bottomless):  # their S runs out of digits before their head gets that low
-            dry[domain.pairs.node[self._bottomless]] |= flow.water.saturation[self._bottomless] < 1e-12 / share
+        if len(self.bottomless):
+            dry[domain.pairs.node[self.bottomless]] |= flow.water.saturation[self.bottomless] < 1e-12 / share
         if share < 1:  # a step has failed, and soil with no water left to give is the likely cause
             dry |= old.water.saturation[: domain.owned] < 1e-12
         if not domain.ranks.max(int(dry.any())):
             return None
-        contacts, crossing, source = flow.contacts, flow.crossing, domain.forcing.source
+        contacts, crossing, source = domain.contacts, flow.crossing, flow.forcing.source
         falling, found = dry & (head < old.water.head[: domain.owned]), None
         pulled = np.flatnonzero(falling[contacts.node] & (crossing.supply < 0))
         if len(pulled):
@@ -61,10 +69,9 @@ class Diagnosis:
 
     def full(self, old: State, dt: float, nearly: bool = False) -> str | None:
         """Whether more water must enter in `dt` than the pores can hold, with no way out; and if so, `nearly` does."""
-        flow, domain = self._flow, self._domain
-        contacts, forcing = flow.contacts, domain.forcing
-        outlets = (contacts.fixed_by >= 0).any() or np.isfinite(contacts.ceiling).any() or forcing.by_head
-        if domain.ranks.max(int(bool(outlets) or domain.soils["storage"].any())):
+        flow, domain = self.flow, self._domain
+        contacts, forcing = domain.contacts, flow.forcing
+        if not self.can_fill:
             return None
         net = (
             forcing.supply.sum()
@@ -86,10 +93,11 @@ class Diagnosis:
             'type = "atmospheric" lets rain run off, and type = "seepage" or a head lets it drain'
         )
 
-    def explain(self, reason: StepFailure, old: State, dt: float) -> str:
-        flow, domain = self._flow, self._domain
-        if reason.solute is not None:
-            where = self._worst(self._solutes[reason.solute].residual)
+    def explain(self, old: State, dt: float) -> str:
+        """The last failure."""
+        flow, domain, reason, solute = self.flow, self._domain, self._equations.reason(), self._equations.failure.solute
+        if solute >= 0:
+            where = self._worst(self._equations.solutes[solute].residual)
             advice = f"Check that any reaction is finite and has no jump, or try {_advice(domain)}"
             return f"{reason}; its balance is worst at {where}. {advice}"
         if found := self.full(old, dt) or self.too_dry(old, 0.01):
@@ -98,14 +106,15 @@ class Diagnosis:
             return f"{reason}: {found}. Make the formula hold for every state that the run can reach"
         if found := self._first(self._bad_flux()):
             return f"{reason}: {found}"
-        return f"{reason}; the water's balance is worst at {self._worst(flow.residual)}. Try {_advice(domain)}"
+        where = self._worst(flow.balance.residual[: domain.owned])
+        return f"{reason}; the water's balance is worst at {where}. Try {_advice(domain)}"
 
     def _bad_flux(self) -> str | None:
         """A flux that depends on the head, where it has no value or the balance is worst."""
-        flow, domain = self._flow, self._domain
-        worst = np.nan_to_num(np.abs(flow.residual) / domain.mass, nan=np.inf).argmax()
-        for load in domain.forcing.by_head:
-            nodes = flow.contacts.node[load.where]
+        flow, domain = self.flow, self._domain
+        worst = np.nan_to_num(np.abs(flow.balance.residual[: domain.owned]) / domain.mass, nan=np.inf).argmax()
+        for load in flow.forcing.by_head:
+            nodes = domain.contacts.node[load.where]
             if worst in nodes:
                 return (
                     f"{load.field.place} finds no balance at {self._place(worst)}, where head = "
@@ -124,6 +133,17 @@ class Diagnosis:
         return next(filter(None, self._domain.ranks.everyone(text)), None)
 
 
+@routine
+def is_suspect(diagnosis: Diagnosis) -> bool:
+    """Whether the iterate is so dry that `too_dry` should look at it."""
+    domain, water, dry = diagnosis.flow.domain, diagnosis.flow.water, False
+    for node in range(domain.owned):
+        dry |= water.head[node] < diagnosis.driest
+    for pair in diagnosis.bottomless:
+        dry |= water.saturation[pair] < 1e-12
+    return anywhere(domain.workers, dry)
+
+
 def _advice(domain: Domain) -> str:
     solver = domain.problem.solver
     cures = ['solver.linearization = "auto"'] * (solver.linearization != "auto")
@@ -135,19 +155,19 @@ def _advice(domain: Domain) -> str:
 
 def bad_formula(flow: FlowEquation) -> str | None:
     """The first of the soils' formulas that has no usable value at this rank's iterate, and where."""
-    domain, water, theta = flow.domain, flow.water, flow.theta()
+    domain, water, theta = flow.domain, flow.water, flow.domain.theta(flow.water.saturation)
     for index, soil in enumerate(domain.problem.soils):
         if not soil.formulas():
             continue
         pairs = np.flatnonzero(domain.pairs.soil == index)
         nodes, by_curve = domain.pairs.node[pairs], "water_content" in soil.formulas()
-        state = {solute.name: np.maximum(c[nodes], 0) for solute, c in zip(domain.problem.solutes, flow.c)}
+        state = {solute.name: np.maximum(c[nodes], 0) for solute, c in zip(domain.problem.solutes, flow.point.c)}
         head = np.minimum(water.p[pairs], -1e-250) if by_curve else water.head[nodes]
         state |= {
             "theta": theta[pairs],
             "saturation": water.saturation[pairs],
             "head": head,
-            "head_old": flow.old.head[nodes],
+            "head_old": flow.origin.head[nodes],
         }
         for key, (text, _, _) in sorted(soil.formulas().items(), key=lambda item: item[0] != "surface_tension"):
             formula = parse(text)

@@ -1,85 +1,144 @@
 """Estimate the time error of a step, as a multiple of what the tolerance allows.
 
-Backward Euler's local error is Δt/2 times the change of the rate since the last step. It is taken relative to each
-field's range, as a root mean square over the volume; one node alone may be `LOCAL` times worse.
+Two successive rates give Δt² times a field's second derivative: at first order those of this step and the last, at
+second order those of its two stages. It is taken relative to the field's range, as a root mean square over the volume.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from math import sqrt
+import os
+from math import inf, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
-from numbart.runtime.jit import kernel
+from numbart.runtime.jit import inline
+from numbart.runtime.routines import feature, routine
+from numbart.runtime.structs import Doubles, Struct, Table
 from numbart.runtime.threads import share
-from numbart.stepping.data_error import DataError
+from numbart.runtime.workers import Largest, everywhere, largest, shared
+from numbart.stepping.stages import DAMP, FULL_REACH, GAMMA, Stages
 from numbart.water.domain import Domain
-from numbart.water.state import State
+from numbart.water.updates import Trend
 
 WATER, SOLUTES = 2e-4, 5e-5  # default tolerances; errors in a plume add up, while a wetting front sharpens itself
-LOCAL = 100.0
-DAMP = 0.01  # a water content below which a concentration's error counts for less
+LOCAL = 100.0  # times worse that one node alone may be
 
 
-class Accuracy:
-    def __init__(self, domain: Domain) -> None:
-        self._domain, self._time = domain, domain.problem.time
-        self._tolerance, self._solute_tolerance = self._time.tolerance or WATER, self._time.tolerance or SOLUTES
-        self.data = DataError(domain, self._tolerance)
-        self.horizon = 0.0  # from the start to the next output
-        # A fixed value jumps as it is told to, so it has no error.
-        contacts, weight = domain.boundaries.contacts, domain.own_mass / domain.volume
+class ErrorControl(Struct):
+    stages: Stages
+    tolerance: float
+    solute_tolerance: float
+    horizon: float  # from the start to the next output
+    # Each entry's share of the volume. A fixed value jumps as it is told to, so it has no error and no share.
+    water: Doubles  # per pair
+    elastic: Doubles  # per node with specific storage; or empty
+    solutes: Table
+    weight: Doubles  # work space
+    tune: Doubles
+
+    def __init__(self, stages: Stages) -> None:
+        self.stages, domain = stages, stages.equations.flow.domain
+        tolerance, contacts = domain.problem.time.tolerance, domain.contacts
+        self.tolerance, self.solute_tolerance = tolerance or WATER, tolerance or SOLUTES
         free = np.ones(domain.nodes, bool)
         free[contacts.nodes[contacts.fixed_by >= 0]] = False
-        self._water = weight * free[domain.pairs.node]
-        self._elastic = domain.layout.per_node(self._water * (domain.per_pair("storage") > 0))
-        self._is_elastic = bool(domain.soils["storage"].any())
-        self._solutes = [domain.mass / domain.volume * (fixing < 0) for fixing in domain.boundaries.concentration_by]
-
-    def look_ahead(self, last_output: float, next_output: float) -> None:
-        if next_output - self._time.start != self.horizon:
-            self.horizon = next_output - self._time.start
-            self.data.look_ahead(last_output, next_output)
-
-    def of_state(self, old: State, new: State, trimmed: Sequence[np.ndarray | None]) -> float:
-        """`trimmed` is what the bounds changed in each solute. Shorter steps cannot make it more exact than that."""
-        dt = new.time - old.time
-        error = self._norm(new.saturation_rate, old.saturation_rate, self._water)
-        if self._is_elastic:
-            domain, weight = self._domain, self._elastic * (new.water.head > 0)
-            levels = np.concatenate([(state.water.head + domain.elevation)[weight > 0] for state in (old, new)])
-            spread = domain.ranks.max(np.array([levels.max(initial=-np.inf), -levels.min(initial=np.inf)])).sum()
-            error = max(error, self._norm(new.head_rate, old.head_rate, weight) / max(spread, domain.head_step))
-        error /= self._tolerance
-        if self._solutes:
-            # A solute that is still rising from nothing has not shown its range yet, so look a little ahead.
-            before, after = self._domain.ranks.max(np.array([old.c.max(axis=1), new.c.max(axis=1)]))
-            ahead = np.clip((after - before) / dt * 0.02 * self.horizon, 0, 1e4 * after) * (after >= new.c_scale)
-            damp = self._dampness(new)
-            for index, (size, cut, weight) in enumerate(zip(new.c_scale + ahead + 1e-300, trimmed, self._solutes)):
-                allowed = size * self._solute_tolerance + (0.0 if cut is None else self._norm(cut, 0 * cut, weight))
-                error = max(error, self._norm(damp * new.c_rate[index], damp * old.c_rate[index], weight) / allowed)
-        return 0.5 * dt * error
-
-    def _dampness(self, state: State) -> np.ndarray | float:
-        """Where hardly any water is left, the concentration swings widely and carries no mass."""
-        if self._domain.soils["theta_r"].min() >= DAMP:
-            return 1.0
-        theta = self._domain.per_pair("theta_r") + self._domain.per_pair("span") * state.water.saturation
-        return np.minimum(self._domain.layout.per_node(theta) / DAMP, 1.0)
-
-    def _norm(self, new: np.ndarray, old: np.ndarray, weight: np.ndarray) -> float:
-        ranks, (squares, largest) = self._domain.ranks, zip(*self._domain.run(_difference, new, old, weight))
-        return max(sqrt(ranks.sum(sum(squares))), ranks.max(max(largest)) / LOCAL)
+        self.water, self.elastic = domain.own_mass / domain.volume * free[domain.pairs.node], np.empty(0)
+        if domain.soils["storage"].any():
+            self.elastic = domain.layout.per_node(self.water * (domain.per_pair("storage") > 0))
+        fixing = np.reshape(domain.boundaries.concentration_by, (-1, domain.owned))
+        self.solutes, self.weight = domain.mass / domain.volume * (fixing < 0), np.zeros(domain.nodes)
+        self.tune = np.array(eval(os.environ.get("TUNE", "[0.05,0.05,0,0,0,0]")), float)
 
 
-@kernel
-def _difference(part: int, parts: int, new: np.ndarray, old: np.ndarray, weight: np.ndarray) -> tuple[float, float]:
-    squares = largest = 0.0
+class _Spread(NamedTuple):
+    largest: Largest
+    squares: float
+
+
+@shared
+def _spread(part: int, parts: int, new: np.ndarray, old: np.ndarray, weight: np.ndarray) -> _Spread:
+    squares = most = 0.0
     first, last = share(part, parts, len(weight))
     for index in range(np.uint64(first), np.uint64(last)):
-        if weight[index] > 0:
-            difference = abs(new[index] - old[index])
-            squares, largest = squares + weight[index] * difference**2, max(largest, difference)
-    return squares, largest
+        difference = abs(new[index] - (old[index] if len(old) else 0.0)) if weight[index] > 0 else 0.0
+        squares, most = squares + weight[index] * difference**2, max(most, difference)
+    return _Spread(most, squares)
+
+
+@routine
+def _norm(domain: Domain, new: np.ndarray, old: np.ndarray, weight: np.ndarray) -> float:
+    found = everywhere(domain.workers, _spread(domain.workers, new, old, weight))
+    return max(sqrt(found.squares), found.largest / LOCAL)
+
+
+@feature
+def estimate_error(control: ErrorControl) -> float:
+    stages, domain = control.stages, control.stages.equations.flow.domain
+    earlier, later = stages.old.trend if stages.order == 1 else stages.middle, stages.new.trend
+    error = _norm(domain, later.saturation, earlier.saturation, control.water)
+    if len(control.elastic):
+        error = max(error, _of_elastic_head(control, earlier))
+    if stages.order == 2:
+        error = max(error, _of_ponds(stages))
+    error *= _constant(stages, control.tune[0]) / control.tolerance
+    if len(later.c):
+        error = max(error, _constant(stages, control.tune[1]) * _of_solutes(control, earlier))
+    return (stages.new.time - stages.old.time) * error
+
+
+@inline
+def _constant(stages: Stages, second: float) -> float:
+    """From Δt times the difference of the rates to the error."""
+    if stages.order == 1:
+        return 0.5
+    return (second + (FULL_REACH - stages.reach) * GAMMA * (1 - GAMMA)) / (1 - GAMMA * stages.reach) * GAMMA
+
+
+@routine
+def _of_elastic_head(control: ErrorControl, earlier: Trend) -> float:
+    """Against the spread of the hydraulic head where specific storage holds water."""
+    old, new, domain = control.stages.old.water, control.stages.new.water, control.stages.equations.flow.domain
+    highest, lowest = -inf, inf
+    for node, weight in enumerate(control.elastic):
+        control.weight[node] = weight * (new.head[node] > 0)
+        if control.weight[node] > 0:
+            highest = max(highest, max(old.head[node], new.head[node]) + domain.elevation[node])
+            lowest = min(lowest, min(old.head[node], new.head[node]) + domain.elevation[node])
+    spread = largest(domain.workers, highest) + largest(domain.workers, -lowest)
+    return _norm(domain, control.stages.new.trend.head, earlier.head, control.weight) / max(spread, domain.head_step)
+
+
+@routine
+def _of_ponds(stages: Stages) -> float:
+    """Against the pond's depth."""
+    domain, dt, worst = stages.equations.flow.domain, stages.new.time - stages.old.time, 0.0
+    for k, node in enumerate(domain.contacts.node):
+        deepest = domain.contacts.ponding[k]
+        if deepest > 0:
+            head = stages.old.water.head[node]
+            old, new = min(max(head, 0.0), deepest), min(max(stages.new.water.head[node], 0.0), deepest)
+            middle = min(max(head + GAMMA * dt * stages.middle.head[node], 0.0), deepest)
+            bend = (new - middle) / (1 - GAMMA) - (middle - old) / GAMMA
+            worst = max(worst, abs(bend) / max(old, new, domain.scale))
+    return largest(domain.workers, worst) / dt
+
+
+@feature
+def _of_solutes(control: ErrorControl, earlier: Trend) -> float:
+    stages, domain, error = control.stages, control.stages.equations.flow.domain, 0.0
+    old, new, weight = stages.old, stages.new, control.weight[: domain.owned]
+    for index, correction in enumerate(stages.equations.corrections):
+        before = after = 0.0
+        for node in range(domain.owned):
+            damp = min(correction.solute.amounts.water[node] / (DAMP * domain.mass[node]), 1.0)
+            before, after = max(before, damp * old.c[index, node]), max(after, damp * new.c[index, node])
+            weight[node] = damp * (new.trend.c[index, node] - earlier.c[index, node])
+        before, after = largest(domain.workers, before), largest(domain.workers, after)
+        # A solute that is still rising from nothing has not shown its range yet, so look a little ahead.
+        ahead = min(max((after - before) / (new.time - old.time) * 0.02 * control.horizon, 0.0), 1e4 * after)
+        allowed = (new.c_scale[index] + ahead * (after >= new.c_scale[index]) + 1e-300) * control.solute_tolerance
+        if correction.was_needed:  # shorter steps cannot make it more exact than the bounds have left it
+            allowed += _norm(domain, correction.trimmed, weight[:0], control.solutes[index])
+        error = max(error, _norm(domain, weight, weight[:0], control.solutes[index]) / allowed)
+    return error

@@ -1,36 +1,51 @@
-"""The state at the start: from the problem's initial values, an earlier result, or a checkpoint."""
+"""The state at the start: from the problem's initial values, or from an earlier result."""
 
 from __future__ import annotations
+
+import warnings
+from typing import NamedTuple
 
 import numpy as np
 
 from numbart.assembly.pairs import Layout, position
 from numbart.errors import InputError
 from numbart.runtime.intrinsics import stack
-from numbart.runtime.jit import kernel
-from numbart.schemes.equations import Equations
+from numbart.runtime.routines import routine
 from numbart.soils.response import BUILT_IN, PER_STEP, ROOM, conductivity, follow, invert, probe, retention
+from numbart.solutes.equation import weigh
 from numbart.stepping.diagnosis import bad_formula
+from numbart.stepping.stages import Stages
 from numbart.storage.snapshot import Snapshot
-from numbart.water.laws import Point, Water, visit
-from numbart.water.state import State
+from numbart.water.laws import Point, visit
 from numbart.water.surface import FIXED
 
 
-def initial_values(layout: Layout) -> tuple[np.ndarray | None, np.ndarray | None, np.ndarray]:
-    """The head per node, the saturation per pair (NaN where it follows from the head) and the concentrations."""
+class InitialValues(NamedTuple):
+    head: np.ndarray | None
+    saturation: np.ndarray | None  # per pair; NaN where it follows from the head
+    c: np.ndarray
+    pond_c: np.ndarray  # per owned node
+
+
+def initial_values(layout: Layout) -> InitialValues:
     problem, part, pairs = layout.problem, layout.part, layout.pairs
-    initial, time, head, saturation, earlier = problem.initial, problem.time.start, None, None, None
-    c = np.zeros((len(problem.solutes), len(part.points)))
+    initial, time, head, saturation = problem.initial, problem.time.start, None, None
+    c, ponds = np.zeros((len(problem.solutes), len(part.points))), {}
     if initial.result is not None:
         from numbart.storage.folder import last_snapshot
 
         earlier = last_snapshot(initial.result, part)
-        head = layout.with_ghosts(earlier.head)
-        saturation = _earlier_saturation(layout, earlier)
-    for index, solute in enumerate(problem.solutes):
-        if solute.initial is None and earlier and solute.name in earlier.concentration:
-            c[index] = layout.with_ghosts(earlier.concentration[solute.name])
+        head, saturation = layout.with_ghosts(earlier.head), _earlier_saturation(layout, earlier)
+        for index, solute in enumerate(problem.solutes):
+            if solute.name in earlier.concentration and solute.initial is None:
+                c[index] = layout.with_ghosts(earlier.concentration[solute.name])
+                ponds[index] = earlier.restart[f"pond_c_{[*earlier.concentration].index(solute.name)}"]
+            elif solute.name in earlier.concentration:
+                warnings.warn(
+                    f"solute {solute.name!r}: its initial replaces the concentrations of initial.result, in the soil "
+                    "and in any pond. Leave it out to go on from those.",
+                    stacklevel=2,
+                )
     with layout.ranks.together():
         for index, solute in enumerate(problem.solutes):
             if solute.initial is not None:
@@ -41,7 +56,10 @@ def initial_values(layout: Layout) -> tuple[np.ndarray | None, np.ndarray | None
             saturation = _saturation(
                 layout, layout.bind(initial.theta, "initial.theta").at(time)[pairs.node], head is None
             )
-    return head, saturation, c
+    pond_c = c[:, : part.owned].copy()  # unless it is handed on, standing water is like the water just below it
+    for index, values in ponds.items():
+        pond_c[index] = values
+    return InitialValues(head, saturation, c, pond_c)
 
 
 def _limits(layout: Layout) -> np.ndarray:
@@ -78,38 +96,27 @@ def _earlier_saturation(layout: Layout, earlier: Snapshot) -> np.ndarray | None:
     return np.where(lagging & (saturation > 0) & (saturation < 1), saturation, np.nan)
 
 
-def initial_state(equations: Equations) -> State:
-    domain, flow = equations.domain, equations.flow
-    head, saturation, c = initial_values(domain.layout)
-    water, contacts = flow.water, flow.contacts
-    equations.c[:] = c
-    water.head[:] = np.nan if head is None else head
-    water.saturation[:] = np.nan if saturation is None else saturation
+def set_initial_state(stages: Stages) -> None:
+    state, flow = stages.new, stages.equations.flow
+    domain, water, contacts, given = flow.domain, state.water, flow.domain.contacts, initial_values(flow.domain.layout)
+    flow.point.c[:] = state.c[:] = given.c
+    water.head[:] = flow.origin.head[:] = np.nan if given.head is None else given.head
+    water.saturation[:] = np.nan if given.saturation is None else given.saturation
     water.mode[contacts.nodes[contacts.fixed_by >= 0]] = FIXED
     _equilibrate(flow.point)
     with domain.ranks.together():
         if fault := bad_formula(flow):
             raise InputError(f"{fault}, in the initial state")
-    for solute in equations.solutes:
-        solute.weigh(c, domain.problem.time.start)
-    stored = np.array([solute.amounts.stored for solute in equations.solutes]).reshape(len(c), domain.owned)
-    # Water that stands on the soil at the start is taken to be like the water just below it.
-    return State(
-        domain.problem.time.start,
-        Water(*[values.copy() for values in water]),
-        c,
-        stored,
-        c[:, contacts.nodes],
-        domain.ranks.max(c.max(axis=1)),
-        np.zeros(len(water.p)),
-        np.zeros(domain.nodes),
-        np.zeros(c.shape),
-    )
+    for stored, solute in zip(state.stored, stages.equations.solutes):
+        weigh(solute)
+        stored[:] = solute.amounts.stored
+    state.pond_c[:], state.c_scale[:] = given.pond_c[:, contacts.nodes], domain.ranks.max(given.c.max(axis=1))
+    stages.old.water.values[:], stages.old.values[:] = water.values, state.values
 
 
-@kernel
+@routine
 def _equilibrate(point: Point) -> None:
-    """Complete `point.new`, which is still `point.old` too, from the heads and saturations that are not NaN."""
+    """Complete `point.new` from the heads and saturations that are not NaN."""
     water, pairs, here, out = point.new, point.pairs, stack(ROOM), stack(ROOM)
     for stage in range(2):
         for pair in range(len(pairs.node)):
@@ -129,7 +136,7 @@ def _equilibrate(point: Point) -> None:
                     soil, (1.0, 0.0), max(given, 1e-12 * (given == 0)), soil.entry - 0.5 * soil.scale, 1e-9, here, out
                 )
             if head != head:
-                water.head[node] = probe(soil, water.p[pair], here, out)[2]
+                water.head[node] = point.old.head[node] = probe(soil, water.p[pair], here, out)[2]
     for pair in range(len(pairs.node)):
         node = pairs.node[pair]
         soil, p = visit(point, node, pair, here), water.p[pair]

@@ -7,14 +7,27 @@ import numpy as np
 from numbart.assembly.pairs import Layout, position
 from numbart.errors import InputError
 from numbart.mesh.locate import locate
-from numbart.water.state import State
+from numbart.runtime.intrinsics import clear
+from numbart.runtime.routines import feature
+from numbart.runtime.structs import Doubles, Ints32Table, Struct, Table
+from numbart.runtime.threads import Threads
+from numbart.runtime.workers import Workers, add_up
+from numbart.stepping.state import State
 
 
-class Probes:
+class Probes(Struct):
     """θ is interpolated within the probe's own cell, so it belongs to that cell's soil."""
 
+    workers: Workers
+    weights: Table  # (probes, corners), like the next two; 0 on all ranks but one
+    nodes: Ints32Table
+    pairs: Ints32Table
+    theta_r: Doubles
+    span: Doubles
+
     def __init__(self, layout: Layout) -> None:
-        problem, part, self._ranks = layout.problem, layout.part, layout.ranks
+        problem, part, ranks = layout.problem, layout.part, layout.ranks
+        self.workers = Workers(Threads(), ranks, part.exchange)
         fields = ["head", "theta", *(solute.name for solute in problem.solutes)]
         self.columns = ("time", *(f"{field}:{probe.name}" for probe in problem.probes for field in fields))
         if not problem.probes:
@@ -22,22 +35,29 @@ class Probes:
         places = np.array([probe.at for probe in problem.probes], float)
         cell, weights = locate(part.points, part.cells, places)
         # Of the ranks that hold a probe, one reports it.
-        claim = np.where(cell >= 0, (part.cell_ids[cell] + 1.0) * self._ranks.size + self._ranks.rank, 0.0)
-        winner = self._ranks.max(claim)
+        claim = np.where(cell >= 0, (part.cell_ids[cell] + 1.0) * ranks.size + ranks.rank, 0.0)
+        winner = ranks.max(claim)
         if not winner.all():
             lost, (low, high) = int(winner.argmin()), part.mesh.bounds
             raise InputError(
                 f"probe {problem.probes[lost].name!r} at {position(places[lost])} is outside the mesh, "
                 f"which reaches from {position(low)} to {position(high)}"
             )
-        self._weights = np.where((claim == winner)[:, None], weights, 0.0)
-        self._nodes, self._pairs = part.cells[cell], layout.cell_pairs[cell]
+        self.weights = np.ascontiguousarray(np.where((claim == winner)[:, None], weights, 0.0))
+        self.nodes, self.pairs = part.cells[cell], layout.cell_pairs[cell]
         limits = np.array([(soil.theta_r, soil.theta_s - soil.theta_r) for soil in problem.soils])
-        self._theta_r, self._span = limits[layout.cell_soil[cell]].T[:, :, None]
+        self.theta_r, self.span = limits[layout.cell_soil[cell]].T.copy()
 
-    def row(self, state: State) -> np.ndarray:
-        if len(self.columns) == 1:
-            return np.array([state.time])
-        theta = self._theta_r + self._span * state.water.saturation[self._pairs]
-        corners = np.array([state.water.head[self._nodes], theta, *state.c[:, self._nodes]])
-        return np.append(state.time, self._ranks.sum((corners * self._weights).sum(axis=2).T.ravel()))
+
+@feature
+def read_probes(probes: Probes, state: State, row: np.ndarray) -> None:
+    clear(row)
+    for probe in range(len(probes.weights)):
+        values = row[probe * (2 + len(state.c)) :]
+        for corner, weight in enumerate(probes.weights[probe]):
+            node, pair = probes.nodes[probe, corner], probes.pairs[probe, corner]
+            values[0] += weight * state.water.head[node]
+            values[1] += weight * (probes.theta_r[probe] + probes.span[probe] * state.water.saturation[pair])
+            for index in range(len(state.c)):
+                values[2 + index] += weight * state.c[index, node]
+    add_up(probes.workers, row)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +21,8 @@ class Field:
     """A value at fixed points. This base is the one that is steady. Callers never write to what it returns."""
 
     varies = False
-    is_series = False
     uses_head = False
     jumps: np.ndarray = np.empty(0)
-    switches: tuple[float, ...] = ()
 
     def __init__(self, place: str, points: np.ndarray, low: float | None, high: float | None) -> None:
         self.place, self.points = place, points
@@ -36,14 +32,6 @@ class Field:
 
     def at(self, time: float) -> np.ndarray:
         return self._values
-
-    def mean(self, start: float, end: float) -> np.ndarray:
-        """What a step from `start` to `end` should use."""
-        return self.at(end)
-
-    def with_head(self, time: float, head: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The value and its derivative by the head."""
-        return self.at(time), np.zeros(len(self.points))
 
     def _spread(self, values: Any) -> np.ndarray:
         spread = np.empty(len(self.points))
@@ -68,35 +56,28 @@ class Field:
         raise InputError(f"{self.place} is {value:.10g} at {where}; it must be {bound}")
 
 
-class _FormulaField(Field):
+class FormulaField(Field):
     def __init__(self, text: str, *where: Any) -> None:
         super().__init__(*where)
-        self._formula = parse(text)
-        axes, names = AXES[self.points.shape[1]], self._formula.names
+        self.formula = parse(text)
+        axes, names = AXES[self.points.shape[1]], self.formula.names
         try:
-            self._formula.check_names([*axes, "t", "head"])
+            self.formula.check_names([*axes, "t", "head"])
         except InputError as error:
             raise InputError(f"{self.place}: {error}") from None
         self._variables = {name: np.ascontiguousarray(self.points[:, axes[name]]) for name in axes if name in names}
         self.varies, self.uses_head = "t" in names, "head" in names
-        self.switches = self._formula.switch_times() if self.varies else ()
         self._time: float | None = None
         if not self.varies and not self.uses_head:
-            self._values = self._checked(self._formula.evaluate(self._variables))
+            self._values = self._checked(self.formula.evaluate(self._variables))
 
     def at(self, time: float) -> np.ndarray:
         if self.uses_head:
             raise InputError(f"{self.place}: this formula cannot use head")
         if self.varies and time != self._time:
-            self._values = self._checked(self._formula.evaluate({**self._variables, "t": time}), time)
+            self._values = self._checked(self.formula.evaluate({**self._variables, "t": time}), time)
             self._time = time
         return self._values
-
-    def with_head(self, time: float, head: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        if not self.uses_head:
-            return super().with_head(time, head)
-        value, slope = self._formula.with_slope({**self._variables, "t": time, "head": head}, "head")
-        return self._spread(value), self._spread(slope)
 
 
 class _FunctionField(Field):
@@ -120,8 +101,8 @@ class _FunctionField(Field):
         return self._values
 
 
-class _SeriesField(Field):
-    is_series = True
+class SeriesField(Field):
+    """`times` and `levels` are its points, less those at which nothing changes. The first level holds before them."""
 
     def __init__(self, series: Series, *where: Any) -> None:
         super().__init__(*where)
@@ -132,8 +113,8 @@ class _SeriesField(Field):
         times, values = np.asarray(series.times), np.asarray(series.values)
         if (wrong := np.flatnonzero((values < self.low) | (values > self.high))).size:
             self._refuse(values[wrong[0]], f"t = {times[wrong[0]]:.10g}")
-        self._linear = series.interpolate == "linear"
-        if self._linear:
+        self.is_linear = series.interpolate == "linear"
+        if self.is_linear:
             slopes = np.concatenate([[0.0], np.diff(values) / np.diff(times), [0.0]])
             changes = np.abs(np.diff(slopes)) > 1e-12 * np.abs(slopes[1:])
         else:
@@ -141,37 +122,12 @@ class _SeriesField(Field):
         self.jumps = times[changes]
         self.varies = bool(self.jumps.size)
         changes[0] = True
-        # Lists, because bisect on them is several times faster than searchsorted for one time.
-        self._times, self._levels = times[changes].tolist(), values[changes].tolist()
-        self._level: float | None = None
-
-    def _filled(self, level: float) -> np.ndarray:
-        if level != self._level:
-            self._values, self._level = self._spread(level), level
-        return self._values
-
-    def _on_piece(self, piece: int, time: float) -> float:
-        times, levels = self._times, self._levels
-        if not self._linear or piece + 1 == len(times) or time <= times[piece]:
-            return levels[piece]
-        share = (time - times[piece]) / (times[piece + 1] - times[piece])
-        return (1 - share) * levels[piece] + share * levels[piece + 1]
+        self.times, self.levels = times[changes], values[changes]
 
     def at(self, time: float) -> np.ndarray:
-        return self._filled(self._on_piece(max(bisect_left(self._times, time) - 1, 0), time))
-
-    def mean(self, start: float, end: float) -> np.ndarray:
-        if end <= start:
-            return self.at(end)
-        first, last = bisect_right(self._times, start), bisect_left(self._times, end)
-        if first == last:
-            return self._filled(self._on_piece(max(first - 1, 0), 0.5 * (start + end)))
-        edges = [start, *self._times[first:last], end]
-        total = sum(
-            (right - left) * self._on_piece(max(piece, 0), 0.5 * (left + right))
-            for piece, (left, right) in enumerate(pairwise(edges), first - 1)
-        )
-        return self._filled(total / (end - start))
+        if self.is_linear:
+            return self._spread(np.interp(time, self.times, self.levels))
+        return self._spread(self.levels[max(int(np.searchsorted(self.times, time)) - 1, 0)])
 
 
 def bind(
@@ -191,9 +147,9 @@ def bind(
     """
     where = place, np.asarray(points, dtype=np.float64), low, high
     if isinstance(value, str):
-        return _FormulaField(value, *where)
+        return FormulaField(value, *where)
     if isinstance(value, Series):
-        return _SeriesField(value, *where)
+        return SeriesField(value, *where)
     if callable(value):
         return _FunctionField(value, *where)
     if isinstance(value, Profile):

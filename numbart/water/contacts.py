@@ -6,30 +6,31 @@ boundary crosses at a contact.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from numbart.assembly.pairs import Layout, selects
 from numbart.errors import InputError
 from numbart.problem.boundary import Boundary
+from numbart.runtime.structs import Doubles, Ints, Struct
 
 
-class Contacts(NamedTuple):
+class Contacts(Struct):
     """Sorted by node. The first five have one entry for each node that has contacts."""
 
-    nodes: np.ndarray
-    start: np.ndarray
-    fixed_by: np.ndarray  # the entry that fixes the node's head, or -1
-    ceiling: np.ndarray  # the head above which water seeps out or runs off
-    floor: np.ndarray  # the head below which nothing evaporates
-    node: np.ndarray
-    pair: np.ndarray
-    entry: np.ndarray
-    area: np.ndarray
-    drain: np.ndarray  # free drainage is K times this
-    ponding: np.ndarray  # the deepest pond
-    share: np.ndarray  # its part of what crosses while the node is fixed or at its ceiling
+    nodes: Ints
+    start: Ints
+    fixed_by: Ints  # the entry that fixes the node's head, or -1
+    ceiling: Doubles  # the head above which water seeps out or runs off
+    floor: Doubles  # the head below which nothing evaporates
+    node: Ints
+    row: Ints  # the node's place in `nodes`
+    pair: Ints
+    entry: Ints
+    area: Doubles  # that which prescribed rates are per
+    drain: Doubles  # free drainage is K times this
+    ponding: Doubles  # the deepest pond
+    share: Doubles  # its part of what crosses while the node is fixed or at its ceiling
+    is_open: Ints  # to the air
 
 
 class Boundaries:
@@ -41,7 +42,6 @@ class Boundaries:
         solutes = [solute.name for solute in layout.problem.solutes]
         self.contacts, self.inflow_by = self._contacts(solutes)  # per solute and contact: the entry, or -1
         self.concentration_by = [self._fixing(name) for name in solutes]  # per solute and owned node, likewise
-        self.atmospheric = self._of_type("atmospheric")[self.contacts.entry]
         self._check_areas()
 
     def areas(self) -> np.ndarray:
@@ -96,7 +96,9 @@ class Boundaries:
         area = self.areas()[facet, corner]
         downward = np.maximum(-outline.normal[facet, -1], 0) * layout.anisotropy[layout.cell_soil[cell], -1]
         downward *= problem.flow.gravity * (1.0 if layout.ks_factor is None else layout.ks_factor[cell])
-        area, drain = (np.bincount(which.ravel(), each, len(keys)).astype(float) for each in (area, area * downward))
+        parts = area, area * downward, area * np.maximum(outline.normal[facet, -1], 0)
+        area, drain, plan = (np.bincount(which.ravel(), each, len(keys)).astype(float) for each in parts)
+        area = np.where(self._goes_by_plan(entry, area, plan)[entry], plan, area)
 
         cm = problem.units.cm if problem.units else None
         usual = -np.inf if cm is None else -1e5 * cm
@@ -117,14 +119,23 @@ class Boundaries:
             ceiling,
             floor,
             node,
+            row,
             pair,
             entry,
             area,
             drain * self._of_type("free-drainage")[entry],
             np.where(fixed_by[row] >= 0, 0.0, ponding),
             takes / np.add.reduceat(takes, start)[row],
+            open_air.astype(np.int64),
         )
         return contacts, keys[:, 3:].T
+
+    def _goes_by_plan(self, entry: np.ndarray, area: np.ndarray, plan: np.ndarray) -> np.ndarray:
+        """For each entry, whether its rates are per area as seen from above, as a rain gauge's are."""
+        layout, count = self._layout, len(self._entries)
+        area, plan = layout.ranks.sum(np.array([np.bincount(entry, each, count) for each in (area, plan)], float))
+        wanted = self._of_type("atmospheric") & np.array([each.per != "surface" for each in self._entries], bool)
+        return wanted & (plan > 1e-9 * area) & (layout.problem.flow.gravity != 0)
 
     def _fixing(self, solute: str) -> np.ndarray:
         part = self._layout.part

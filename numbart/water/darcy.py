@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from numbart.assembly.simplices import Elements, slot_of
 from numbart.linear.pattern import Pattern
 from numbart.runtime.intrinsics import stack
-from numbart.runtime.jit import inline, kernel
+from numbart.runtime.jit import inline
 from numbart.runtime.threads import share
+from numbart.runtime.workers import Largest, shared
 from numbart.water.laws import Balance
 
 ROUND_OFF = 2e-15
 
 
-@kernel
+@shared
 def assemble_flow(
     part: int,
     parts: int,
@@ -28,7 +31,7 @@ def assemble_flow(
     values: np.ndarray,
 ) -> None:
     """Add Δt ∇·u to the residual, and write the Jacobian by a nodal variable that moves Ψ and K at these slopes."""
-    corners = len(elements.corners)
+    corners = elements.corners
     low, high = share(part, parts, len(pattern.diagonal))
     ready = low
     for cell in range(np.uint64(elements.ranges[part, 0]), np.uint64(elements.ranges[part, 1])):
@@ -70,7 +73,7 @@ def _add_element(
     head_slope: float,
     values: np.ndarray,
 ) -> None:
-    corners, limit = len(elements.corners), elements.central[cell]
+    corners, limit = elements.corners, elements.central[cell]
     potential, excess, excess_slope, mean_slope = stack(4), stack(4), stack(4), stack(4)
     outflow, pull, obtuse_pull, conductance, triplets = stack(4), stack(4), stack(4), stack(4), stack(16)
     mean, least, least_slope, driest = 0.0, np.inf, 0.0, 0
@@ -117,15 +120,19 @@ def _add_element(
                 values[slot_of(elements, cell, a, driest)] += obtuse_pull[a] * least_slope
 
 
-@kernel
-def measure_flow(
-    part: int, parts: int, balance: Balance, mass: np.ndarray, head_step: float
-) -> tuple[float, float, float, float, float, float]:
-    """Sums over the residual, less round-off where it is compared.
+class Residuals(NamedTuple):
+    """Round-off is taken off an entry before it is compared."""
 
-    Its largest entry against the node's volume and flux; the same against its flux alone; its sum; the sums of squares
-    of it and of its round-off; and the total capacity.
-    """
+    worst: Largest  # at any node, against its volume and its flux
+    unsteady: Largest  # against its flux alone
+    total: float
+    squares: float
+    noise_squares: float  # of its round-off
+    capacity: float
+
+
+@shared
+def measure_flow(part: int, parts: int, balance: Balance, mass: np.ndarray, head_step: float) -> Residuals:
     worst = unsteady = total = squares = noise_squares = capacity = 0.0
     first, last = share(part, parts, len(mass))
     for node in range(np.uint64(first), np.uint64(last)):
@@ -140,4 +147,4 @@ def measure_flow(
         squares += residual * residual
         noise_squares += noise * noise
         capacity += balance.capacity[node]
-    return worst, unsteady, total, squares, noise_squares, capacity
+    return Residuals(worst, unsteady, total, squares, noise_squares, capacity)

@@ -2,77 +2,70 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from math import isfinite
+from typing import Any
 
 import numpy as np
 
+from numbart.assembly.loads import HEAD, Load, T, evaluate_at, read_load
 from numbart.assembly.pairs import Layout
 from numbart.errors import InputError
 from numbart.formulas.parse import Formula, parse
-from numbart.values.field import Field
+from numbart.runtime.intrinsics import stack
+from numbart.runtime.routines import feature, routine
+from numbart.runtime.structs import Doubles, Struct
+from numbart.runtime.workers import Workers, anywhere
+from numbart.values.field import Field, FormulaField, SeriesField
 from numbart.water.contacts import Boundaries
 
 
-class _Load(NamedTuple):
-    field: Field
-    target: np.ndarray
-    where: Any
-    weight: np.ndarray | float
-    is_rate: bool  # then a series is averaged over the step, so that its total is exact
-    moves_water: bool
+class Forcing(Struct):
+    """`read_forcing` refreshes the arrays in place. Rates at contacts are multiplied by their area already."""
 
-
-class Forcing:
-    """`read` refreshes the arrays in place. Rates at contacts are multiplied by their area already."""
+    loads: tuple[Load, ...]  # those that change in time
+    by_head: tuple[Load, ...]  # fluxes that depend on the head
+    time: float  # as of which they were read
+    head: Doubles  # per node with contacts
+    supply: Doubles
+    supply_slope: Doubles
+    demand: Doubles
+    source: Doubles  # per owned node, or empty
+    transpiration: Doubles  # its one entry
+    root_density: Doubles  # per owned node, or empty
 
     def __init__(self, layout: Layout, boundaries: Boundaries) -> None:
-        self._layout, self._loads = layout, list[_Load]()
+        self._layout, self._loads = layout, list[Load]()
         problem, contacts, owned = layout.problem, boundaries.contacts, layout.part.owned
         count, solutes = len(contacts.node), problem.solutes
-        self.head = np.zeros(len(contacts.nodes))
+        self.time, self.head = problem.time.start, np.zeros(len(contacts.nodes))
         self.supply, self.supply_slope, self.demand = np.zeros((3, count))
-        self.transpiration = np.zeros(1)
+        self.transpiration, self.root_density = np.zeros(1), np.zeros(owned * bool(problem.roots))
         self.inflow_concentration = np.zeros((len(solutes), count))
         self.fixed_nodes = [np.flatnonzero(fixing >= 0) for fixing in boundaries.concentration_by]
         self.concentration = [np.zeros(len(nodes)) for nodes in self.fixed_nodes]
-        self.by_head: list[_Load] = []
         # What changes in time other than by a series' exact totals: formulas with their points, and other fields.
         self.formulas: list[tuple[Formula, np.ndarray]] = []
         self.functions: list[Field] = []
         with layout.ranks.together():
             self.source = self._source(problem.flow.source, "flow.source", owned, True)
             self.solute_source = [self._source(s.source, f"solute {s.name!r}, source", owned, False) for s in solutes]
-            if problem.roots:
-                demand = problem.roots.transpiration
-                self._add(demand, "roots.transpiration", np.zeros(1, int), self.transpiration, low=0)
+            if roots := problem.roots:
+                self._add(roots.transpiration, "roots.transpiration", np.zeros(1, int), self.transpiration, low=0)
+                self.roots_grow = self._add(roots.density, "roots.density", slice(owned), self.root_density, low=0)
             for index in range(len(problem.boundaries)):
                 self._add_water(index, boundaries)
                 self._add_solutes(index, boundaries)
-        self._varying = [load for load in self._loads if load.field.varies]
-        self._unread = self._loads
-        self.time = problem.time.start
-        fields = [load.field for load in self._loads + self.by_head]
-        self.jumps = np.unique(np.concatenate([np.empty(0), *(field.jumps for field in fields)]))
-        texts = [solute.in_soil(soil).reaction for solute in solutes for soil in problem.soils]
-        for text in [*dict.fromkeys(texts), problem.roots and problem.roots.density]:
+        self.loads = tuple(load for load in self._loads if not load.field.uses_head)
+        self.by_head = tuple(load for load in self._loads if load.field.uses_head)
+        self.calls_user = any(not isinstance(load.field, SeriesField | FormulaField) for load in self._loads)
+        self.jumps = np.concatenate([np.empty(0), *(load.field.jumps for load in self._loads)])
+        for text in dict.fromkeys(solute.in_soil(soil).reaction for solute in solutes for soil in problem.soils):
             self._note(text, layout.part.points[:owned])
-        self.switches = {time for formula, _ in self.formulas for time in formula.switch_times()}
+        self.switches = np.array([time for formula, _ in self.formulas for time in formula.switch_times()])
 
-    def read(self, start: float, end: float) -> bool:
-        """Read the step's values. Returns whether any that moves water has changed, on this rank."""
-        changed = any(load.field.varies for load in self.by_head)
-        for field, target, where, weight, is_rate, moves_water in self._unread:
-            values = weight * (field.mean(start, end) if is_rate else field.at(end))
-            changed = changed or (moves_water and bool((target[where] != values).any()))
-            target[where] = values
-        self._unread, self.time = self._varying, end
-        return changed
-
-    def read_head(self, head: np.ndarray, nodes: np.ndarray) -> None:
-        """Read the fluxes that depend on the head."""
-        for field, _, where, area, _, _ in self.by_head:
-            value, slope = field.with_head(self.time, head[nodes[where]])
-            self.supply[where], self.supply_slope[where] = area * value, area * np.nan_to_num(slope, posinf=0, neginf=0)
+    def compile(self) -> None:
+        for load in self._loads:
+            load.compile()
 
     def _add(
         self,
@@ -85,16 +78,19 @@ class Forcing:
         is_rate: bool = True,
         moves_water: bool = True,
         **bounds: float,
-    ) -> None:
+    ) -> bool:
+        """Returns whether it changes in time."""
         field = self._layout.bind(value, place, nodes, **bounds)
         self._note(value, field.points)
-        if field.varies and not isinstance(value, str) and not (field.is_series and is_rate):
+        if field.varies and not isinstance(value, str) and not (isinstance(field, SeriesField) and is_rate):
             self.functions.append(field)
         if field.uses_head and not place.endswith("flux"):
             raise InputError(f"{place}: only a boundary's flux may depend on head")
-        (self.by_head if field.uses_head else self._loads).append(
-            _Load(field, target, where, weight, is_rate, moves_water)
-        )
+        if field.varies or field.uses_head:
+            self._loads.append(Load(field, target, where, weight, is_rate=is_rate, moves_water=moves_water))
+        else:
+            target[where] = weight * field.at(self.time)
+        return field.varies
 
     def _note(self, value: Any, points: np.ndarray) -> None:
         if isinstance(value, str) and "t" in parse(value).names:
@@ -135,3 +131,28 @@ class Forcing:
                 value, target = entry.concentration[name], self.concentration[k]
                 where = f"{place}, concentration.{name}"
                 add(value, where, self.fixed_nodes[k][own], target, own, is_rate=False, moves_water=False, low=0)
+
+
+@routine
+def read_forcing(workers: Workers, forcing: Forcing, within: float, time: float, rate_time: float) -> bool:
+    """As `read_load`. Returns whether anything that moves water has changed, on any rank."""
+    forcing.time, changed = time, False
+    for load in forcing.loads:
+        changed |= read_load(workers, load, within, time, rate_time) and load.moves_water
+    for load in forcing.by_head:
+        changed |= load.varies
+    return anywhere(workers, changed)
+
+
+@feature
+def read_by_head(forcing: Forcing, nodes: np.ndarray, head: np.ndarray, falling_only: bool) -> None:
+    """Read the fluxes that depend on the head. With `falling_only`, one that grows with it is given no slope."""
+    here, out = stack(5), stack(2)
+    here[T] = forcing.time
+    for load in forcing.by_head:
+        for k, contact in enumerate(load.where):
+            here[HEAD] = head[nodes[contact]]
+            if load.formula:
+                evaluate_at(load, load.formula, k, here, out)
+            slope = out[1] if isfinite(out[1]) and not (falling_only and out[1] > 0) else 0.0
+            forcing.supply[contact], forcing.supply_slope[contact] = load.weight[k] * out[0], load.weight[k] * slope

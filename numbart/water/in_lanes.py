@@ -1,4 +1,4 @@
-"""`water.evaluate_soils` for Richards' equation, on blocks of `LANES` neighbouring nodes that lie in one soil."""
+"""`laws.evaluate_soils` for Richards' equation, on blocks of `LANES` neighbouring nodes that lie in one soil."""
 
 from __future__ import annotations
 
@@ -9,34 +9,35 @@ import numpy as np
 
 from numbart.assembly.pairs import Pairs
 from numbart.runtime.intrinsics import call, raw
-from numbart.runtime.jit import inline, kernel
+from numbart.runtime.jit import inline
 from numbart.runtime.lanes import LANES, any_of, load, stack_of_lanes, store, where
 from numbart.runtime.threads import share
+from numbart.runtime.workers import shared
 from numbart.soils.records import SoilRecords
-from numbart.soils.response import BUILT_IN, HEAD, HEAD_OLD, ROOM, SATURATION, THETA, TINY
+from numbart.soils.response import BUILT_IN, HEAD, HEAD_OLD, ROOM, SATURATION, THETA, THIN, TINY
 from numbart.water.laws import BY_HEAD, LEAST_CAPACITY, Balance, Point, Slopes
 
-FEWEST_NODES = 2000  # on a smaller mesh, the gain is less than the cost of loading more kernels
+FEWEST_NODES = 2000  # on a smaller mesh, a formula's gain is less than the cost of compiling it again
 
 
 def find_blocks(pairs: Pairs, nodes: int, records: SoilRecords) -> np.ndarray:
     """The soil of each block among the first `nodes` nodes, or -1 for one that is left to `evaluate_soils`."""
-    count = nodes // LANES if nodes >= FEWEST_NODES else 0
+    count = nodes // LANES
     soil, further = (each[: count * LANES].reshape(count, LANES) for each in (pairs.soil, pairs.next))
     blocks = soil[:, 0].copy()
     if len(records.table) > 1:
         blocks[((soil != soil[:, :1]) | (further >= 0)).any(axis=1)] = -1
     for index in range(len(records.table)):
-        if (inside := blocks == index).any() and not records.build_in_lanes(index):
-            blocks[inside] = -1
+        if not records.build_in_lanes(index, formulas=nodes >= FEWEST_NODES):
+            blocks[blocks == index] = -1
     return blocks if (blocks >= 0).any() else blocks[:0]
 
 
 @inline
 def _built_in(soil: Any, p: Any, here: Any, out: Any) -> tuple[Any, Any, Any, Any, Any]:
     """As `response.retention`."""
-    wet = p >= soil.entry - TINY * soil.scale
-    if any_of(p < soil.entry - TINY * soil.scale):
+    wet, k_slope = p >= soil.entry - THIN * soil.scale, where(p < soil.entry, soil.drop / (THIN * soil.scale), 0.0)
+    if any_of(p < soil.entry - THIN * soil.scale):
         here[0] = where(wet, soil.entry - soil.scale, p)
         call(soil.curve_lanes, here, soil.curve_numbers, out)
     else:
@@ -46,8 +47,8 @@ def _built_in(soil: Any, p: Any, here: Any, out: Any) -> tuple[Any, Any, Any, An
         where(wet, 1.0, out[0]),
         where(wet, 0.0, out[1]),
         where(wet, 0.0, out[2]),
-        where(wet, soil.ks, out[3]),
-        where(wet, 0.0, out[4]),
+        where(wet, soil.ks - k_slope * (soil.entry - p), out[3]),
+        where(wet, k_slope, out[4]),
     )
 
 
@@ -70,17 +71,15 @@ def _by_formulas(soil: Any, p: Any, here: Any, out: Any) -> tuple[Any, Any, Any,
     return saturation, 1.0 - saturation, slope, where(out[0] >= 0.0, out[0], nan), by_p
 
 
-@kernel
-def evaluate_blocks(
-    part: int, parts: int, point: Point, elevation: np.ndarray, blocks: np.ndarray, slopes: Slopes, balance: Balance
-) -> None:
+@shared
+def evaluate_blocks(part: int, parts: int, point: Point, blocks: np.ndarray, slopes: Slopes, balance: Balance) -> None:
     here, out, new, old = stack_of_lanes(ROOM), stack_of_lanes(ROOM), point.new, point.old
     first, last = share(part, parts, len(blocks))
     for block in range(first, last):
         if blocks[block] < 0:
             continue
         soil, at = point.soils[blocks[block]], LANES * block
-        head, mass, height = load(raw(new.head), at), load(raw(point.pairs.mass), at), load(raw(elevation), at)
+        head, mass, height = load(raw(new.head), at), load(raw(point.pairs.mass), at), load(raw(point.elevation), at)
         by_head = where(head < 0.0, 1 / soil.tension_value, 1.0)
         p = head * by_head
         if soil.kind == BUILT_IN:

@@ -15,9 +15,12 @@ import numpy as np
 
 from numbart.assembly.pairs import Pairs
 from numbart.runtime.intrinsics import stack
-from numbart.runtime.jit import inline, kernel
+from numbart.runtime.jit import inline
 from numbart.runtime.lanes import LANES
+from numbart.runtime.routines import feature
+from numbart.runtime.structs import Doubles, Ints, Struct, Table
 from numbart.runtime.threads import share
+from numbart.runtime.workers import shared
 from numbart.soils.response import (
     BUILT_IN,
     HEAD_OLD,
@@ -26,6 +29,7 @@ from numbart.soils.response import (
     PER_STEP,
     ROOM,
     SOLUTES,
+    Soils,
     conductivity,
     follow,
     is_explicit,
@@ -42,59 +46,90 @@ LEAST_CAPACITY = 1e-16  # in the matrix only; keeps it regular in soil so dry th
 TIED, NEWTON, L_SCHEME, TIED_L_SCHEME = range(4)  # tied: (2) holds exactly at every iterate
 
 
-class Water(NamedTuple):
-    """The state of the water. The first two are per node, the rest per pair."""
+class Water(Struct):
+    """The state of the water. `head` and `mode` are per node, and the rest per pair."""
 
-    head: np.ndarray
-    mode: np.ndarray  # which boundary condition is in force; positive where that sets the head
-    p: np.ndarray
-    saturation: np.ndarray
-    deficit: np.ndarray  # 1 - saturation
-    conductivity: np.ndarray
+    values: Doubles  # all that follows, end to end
+    head: Doubles
+    mode: Doubles  # which boundary condition is in force; positive where that sets the head
+    p: Doubles
+    saturation: Doubles
+    deficit: Doubles  # 1 - saturation
+    conductivity: Doubles
+
+    def __init__(self, nodes: int, pairs: int) -> None:
+        self.values = np.zeros(2 * nodes + 4 * pairs)
+        self.head, self.mode = self.values[: 2 * nodes].reshape(2, -1)
+        self.p, self.saturation, self.deficit, self.conductivity = self.values[2 * nodes :].reshape(4, -1)
 
 
-class Point(NamedTuple):
+class Origin(Struct):
+    """The amounts from which a stage's backward Euler step starts. At first order they are the old state's own."""
+
+    head: Doubles  # always the old state's
+    saturation: Doubles
+    deficit: Doubles
+    added: Doubles  # any further water at each owned node, or empty
+
+
+class Stabilisation(Struct):
+    """The L-scheme's constants. A negative `capillary` stands for the soil's own."""
+
+    head: float
+    theta: float
+    capillary: float
+    share: float  # of the soil's own, in `auto`'s form of the scheme
+
+
+class Point(Struct):
     """All that the soil laws read."""
 
     pairs: Pairs
-    soils: np.ndarray
-    old: Water
+    soils: Soils
+    elevation: Doubles
+    old: Origin
     new: Water
-    c: np.ndarray  # (solutes, nodes)
-    acting: np.ndarray
-    step: np.ndarray  # its one entry is Δt
+    c: Table  # (solutes, nodes)
+    acting: Ints
+    dt: float
+    l: Stabilisation
 
 
-class Slopes(NamedTuple):
+class Slopes(Struct):
     """(BY_SOLUTE + acting solutes, pairs)"""
 
-    p: np.ndarray
-    theta: np.ndarray
-    conductivity: np.ndarray
+    p: Table
+    theta: Table
+    conductivity: Table
 
 
-class Balance(NamedTuple):
+class Balance(Struct):
     """Equation (1) times Δt, per node."""
 
-    potential: np.ndarray  # Ψ + z
-    residual: np.ndarray
-    capacity: np.ndarray  # the diagonal of the storage term
-    conductance: np.ndarray  # the diagonal of Δt A(K)
-    stored_noise: np.ndarray  # the size of the numbers that round-off acts on: of water,
-    head_noise: np.ndarray  # and of head
+    potential: Doubles  # Ψ + z
+    residual: Doubles
+    capacity: Doubles  # the diagonal of the storage term
+    conductance: Doubles  # the diagonal of Δt A(K)
+    stored_noise: Doubles  # the size of the numbers that round-off acts on: of water,
+    head_noise: Doubles  # and of head
+
+    def __init__(self, potential: np.ndarray) -> None:
+        self.potential, room = potential, np.zeros((5, len(potential)))
+        self.residual, self.capacity, self.conductance, self.stored_noise, self.head_noise = room
 
 
 @inline
-def in_block(blocks: np.ndarray, node: int) -> Any:
-    """Whether a node is in one of these `assembly.blocks`."""
-    block = np.uint64(node) // np.uint64(LANES)
-    return block < np.uint64(len(blocks)) and blocks[block] >= 0
+def outside_blocks(blocks: np.ndarray, node: int) -> int:
+    """The first node from this one on that is in none of these `in_lanes.find_blocks`."""
+    while node // LANES < len(blocks) and blocks[node // LANES] >= 0:
+        node = (node // LANES + 1) * LANES
+    return node
 
 
 @inline
 def visit(point: Point, node: Index, pair: Index, here: Any) -> Any:
     """Load a pair's values for the soil laws, and return its soil."""
-    here[HEAD_OLD], here[PER_STEP] = point.old.head[node], 1 / point.step[0]
+    here[HEAD_OLD], here[PER_STEP] = point.old.head[node], 1 / point.dt
     here[OLD_SATURATION], here[OLD_DEFICIT] = point.old.saturation[pair], point.old.deficit[pair]
     for k in range(len(point.acting)):
         here[SOLUTES + k] = max(point.c[point.acting[k], node], 0.0)
@@ -103,7 +138,7 @@ def visit(point: Point, node: Index, pair: Index, here: Any) -> Any:
 
 @inline
 def _evaluate_ordinary(
-    point: Point, soil: Any, node: int, elevation: float, slopes: Slopes, balance: Balance, here: Any, out: Any
+    point: Point, soil: Any, node: int, slopes: Slopes, balance: Balance, here: Any, out: Any
 ) -> None:
     """What `evaluate_soils` comes to for Richards' equation in one built-in soil."""
     new, old, mass, head = point.new, point.old, point.pairs.mass[node], point.new.head[node]
@@ -114,43 +149,85 @@ def _evaluate_ordinary(
     theta_by_head = soil.span * slope * by_head
     slopes.p[BY_HEAD, node], slopes.theta[BY_HEAD, node] = by_head, theta_by_head
     slopes.conductivity[BY_HEAD, node] = k_by_p * by_head
-    balance.potential[node] = head + elevation
+    balance.potential[node] = head + point.elevation[node]
     balance.residual[node] = mass * soil.span * wetting(saturation, deficit, old.saturation[node], old.deficit[node])
     balance.capacity[node] = mass * (theta_by_head + LEAST_CAPACITY / soil.scale)
     balance.stored_noise[node] = mass * (
         (min(saturation, deficit) if soil.entry == 0 else 1.0) + abs(theta_by_head * head)
     )
-    balance.head_noise[node] = 2 * abs(head) + abs(elevation)
+    balance.head_noise[node] = 2 * abs(head) + abs(point.elevation[node])
 
 
-@kernel
+class Response(NamedTuple):
+    """How a pair answers to p and the head: the exact slopes, or what a scheme puts in their place."""
+
+    p_by_head: float
+    theta_by_p: float
+    theta_by_head: float
+    k_by_p: float
+    k_by_head: float
+    elastic: float  # the specific storage, where it counts
+
+
+@inline
+def _l_bound(point: Point, soil: Any, tau: float) -> float:
+    """δθ / δΨ in the L-scheme's form of (2)."""
+    return point.dt / (tau + (point.l.capillary if point.l.capillary >= 0 else point.dt * soil.l_slope))
+
+
+@inline
+def _l_scheme(point: Point, soil: Any, tau: float, exact: Response) -> Response:
+    bound, stretch = _l_bound(point, soil, tau), 1 + point.dt * point.l.theta
+    p_by_head, theta_by_head = exact.p_by_head, exact.theta_by_head
+    if not soil.l_bounded:
+        theta_by_head = bound
+    elif exact.theta_by_p > 0:
+        theta_by_head, p_by_head = bound, bound / exact.theta_by_p
+    theta_by_head = theta_by_head * stretch + point.dt * point.l.head
+    return Response(p_by_head, exact.theta_by_p * stretch, theta_by_head, 0.0, 0.0, soil.storage)
+
+
+@inline
+def _tied_l_scheme(point: Point, soil: Any, tau: float, exact: Response) -> Response:
+    theta_by_head = max(exact.theta_by_head, point.l.share * _l_bound(point, soil, tau))
+    return Response(exact.p_by_head, exact.theta_by_p, theta_by_head, 0.0, 0.0, soil.storage)
+
+
+@inline
+def _note(slopes: Slopes, variable: int, pair: Index, response: Response, shift: float, k_shift: float) -> None:
+    """The slopes by something that moves p by `shift` at a fixed head, and K by `k_shift` besides."""
+    slopes.p[variable, pair], slopes.theta[variable, pair] = shift, response.theta_by_p * shift
+    slopes.conductivity[variable, pair] = k_shift + response.k_by_p * shift
+
+
+@feature
+def _by_solutes(point: Point, soil: Any, pair: int, response: Response, slopes: Slopes, here: Any, out: Any) -> None:
+    """`out` is as the conductivity's formula left it."""
+    scratch = stack(ROOM)
+    for solute in range(len(point.acting)):
+        shift = -pressure_by_solute(soil, point.new.p[pair], solute, here, scratch) * response.p_by_head
+        k_shift = out[1 + SOLUTES + solute] if soil.kind != BUILT_IN else 0.0
+        _note(slopes, BY_SOLUTE + solute, pair, response, shift, k_shift)
+
+
+@shared
 def evaluate_soils(
-    part: int,
-    parts: int,
-    point: Point,
-    elevation: np.ndarray,
-    blocks: np.ndarray,
-    method: int,
-    tie: bool,
-    l: tuple[float, float, float],
-    slopes: Slopes,
-    balance: Balance,
+    part: int, parts: int, point: Point, blocks: np.ndarray, method: int, tie: bool, slopes: Slopes, balance: Balance
 ) -> None:
     """Evaluate the laws at `point.new`. With `tie`, and at held nodes, first solve (2) for p.
 
-    `l` is L_head, L_theta and L_capillary; a negative L_capillary stands for the soil's own. The nodes that
-    `blocks.evaluate_blocks` does with these `blocks` are left out.
+    The nodes that `in_lanes.evaluate_blocks` does with these `blocks` are left out.
     """
-    here, out, new, old, dt = stack(ROOM), stack(ROOM), point.new, point.old, point.step[0]
+    here, out, new, old = stack(ROOM), stack(ROOM), point.new, point.old
     plain = method == TIED and len(point.acting) == 0
-    first, last = share(part, parts, len(new.head))
-    for node in range(np.uint64(first), np.uint64(last)):
-        if in_block(blocks, node):
-            continue
-        head, held, pair = new.head[node], new.mode[node] > 0, np.int64(node)
-        soil = point.soils[np.uint32(point.pairs.soil[node])]
+    node, last = share(part, parts, len(new.head))
+    node = outside_blocks(blocks, node)
+    while node < last:
+        head, held, pair = new.head[node], new.mode[node] > 0, node
+        soil = point.soils[point.pairs.soil[node]]
         if plain and point.pairs.next[node] < 0 and soil.kind == BUILT_IN and is_explicit(soil) and soil.storage == 0:
-            _evaluate_ordinary(point, soil, node, elevation[node], slopes, balance, here, out)
+            _evaluate_ordinary(point, soil, node, slopes, balance, here, out)
+            node = outside_blocks(blocks, node + 1)
             continue
         gain = capacity = stored_noise = head_noise = 0.0
         while pair >= 0:
@@ -166,51 +243,32 @@ def evaluate_soils(
                 k, k_by_p, k_by_head = conductivity(soil, p, head, slope, here, out)
             new.saturation[pair], new.deficit[pair], new.conductivity[pair] = saturation, deficit, k
 
-            theta_by_p = soil.span * slope
-            by_head = 1 / stiffness if abs(stiffness) > 1e-14 else 1e14
-            theta_by_head = theta_by_p * by_head
-            storing = soil.storage if head >= 0 else 0.0
-            if method >= L_SCHEME:
-                bound = dt / (tau + (l[2] if l[2] >= 0 else dt * soil.l_slope))
-                if method == TIED_L_SCHEME:
-                    theta_by_head = max(theta_by_head, l[0] * bound)
-                else:
-                    if not soil.l_bounded:
-                        theta_by_head = bound
-                    elif slope > 0:
-                        theta_by_head, by_head = bound, bound / theta_by_p
-                    theta_by_p *= 1 + dt * l[1]
-                    theta_by_head = theta_by_head * (1 + dt * l[1]) + dt * l[0]
-                k_by_p = k_by_head = 0.0
-                storing = soil.storage
-            slopes.p[BY_HEAD, pair], slopes.theta[BY_HEAD, pair] = by_head, theta_by_head
-            slopes.conductivity[BY_HEAD, pair] = k_by_p * by_head + k_by_head
-            if method in (NEWTON, L_SCHEME):
-                shift = 0.0 if tied else (head - equilibrium) * by_head
-                slopes.p[BY_MISMATCH, pair], slopes.theta[BY_MISMATCH, pair] = shift, theta_by_p * shift
-                slopes.conductivity[BY_MISMATCH, pair] = k_by_p * shift
-            for solute in range(len(point.acting)):
-                slopes.conductivity[BY_SOLUTE + solute, pair] = (
-                    out[1 + SOLUTES + solute] if soil.kind != BUILT_IN else 0.0
+            by_head, theta_by_p = 1 / stiffness if abs(stiffness) > 1e-14 else 1e14, soil.span * slope
+            elastic = soil.storage if head >= 0 else 0.0
+            response = Response(by_head, theta_by_p, theta_by_p * by_head, k_by_p, k_by_head, elastic)
+            if method == L_SCHEME:
+                response = _l_scheme(point, soil, tau, response)
+            elif method == TIED_L_SCHEME:
+                response = _tied_l_scheme(point, soil, tau, response)
+            slopes.p[BY_HEAD, pair], slopes.theta[BY_HEAD, pair] = response.p_by_head, response.theta_by_head
+            slopes.conductivity[BY_HEAD, pair] = response.k_by_p * response.p_by_head + response.k_by_head
+            if method == NEWTON or method == L_SCHEME:  # noqa: SIM109 (a tuple costs Numba a loop)
+                _note(
+                    slopes, BY_MISMATCH, pair, response, 0.0 if tied else (head - equilibrium) * response.p_by_head, 0.0
                 )
-            for solute in range(len(point.acting)):
-                shift = -pressure_by_solute(soil, p, solute, here, out) * by_head
-                slopes.p[BY_SOLUTE + solute, pair], slopes.theta[BY_SOLUTE + solute, pair] = shift, theta_by_p * shift
-                slopes.conductivity[BY_SOLUTE + solute, pair] += k_by_p * shift
+            if len(point.acting):
+                _by_solutes(point, soil, pair, response, slopes, here, out)
 
             mass = point.pairs.mass[pair]
             gain += mass * soil.span * wetting(saturation, deficit, old.saturation[pair], old.deficit[pair])
             gain += mass * soil.storage * (max(head, 0.0) - max(old.head[node], 0.0)) + 0 * equilibrium  # keeps a NaN
-            capacity += mass * (theta_by_head + storing + LEAST_CAPACITY / soil.scale)
+            capacity += mass * (response.theta_by_head + response.elastic + LEAST_CAPACITY / soil.scale)
             exact = soil.kind == BUILT_IN and soil.entry == 0
-            stored_noise += mass * (
-                (min(saturation, deficit) if exact else 1.0) + abs(theta_by_p * p) + storing * abs(head)
-            )
-            head_noise = max(head_noise, abs(stiffness * p) + (0.0 if exact else tau / dt))
-            pair = point.pairs.next[pair]
-        balance.potential[node] = head + elevation[node]
-        balance.residual[node], balance.capacity[node] = gain, capacity
-        balance.stored_noise[node], balance.head_noise[node] = (
-            stored_noise,
-            head_noise + abs(head) + abs(elevation[node]),
-        )
+            noise = (min(saturation, deficit) if exact else 1.0) + abs(response.theta_by_p * p)
+            stored_noise += mass * (noise + response.elastic * abs(head))
+            head_noise = max(head_noise, abs(stiffness * p) + (0.0 if exact else tau / point.dt))
+            pair = int(point.pairs.next[pair])
+        balance.potential[node] = head + point.elevation[node]
+        balance.residual[node], balance.capacity[node], balance.stored_noise[node] = gain, capacity, stored_noise
+        balance.head_noise[node] = head_noise + abs(head) + abs(point.elevation[node])
+        node = outside_blocks(blocks, node + 1)

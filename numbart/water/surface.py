@@ -6,11 +6,11 @@ head is held, and the residual tells how much runs off or fails to evaporate.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from numbart.runtime.jit import kernel
+from numbart.runtime.jit import inline
+from numbart.runtime.routines import routine
+from numbart.runtime.structs import Doubles, Struct
 from numbart.water.contacts import Contacts
 from numbart.water.darcy import ROUND_OFF
 from numbart.water.laws import Balance, Water
@@ -19,21 +19,27 @@ PARCHED, FREE, FIXED, AT_CEILING, AT_FLOOR = range(-1, 4)  # parched: drier than
 _MARGIN = 1e-10  # without one, round-off makes a node switch back and forth
 
 
-class Crossing(NamedTuple):
-    """Per contact. The first three are prescribed; all but `pond` are rates."""
+class Crossing(Struct):
+    """Per contact. The first three are prescribed; all but the ponds are rates."""
 
-    supply: np.ndarray
-    supply_slope: np.ndarray
-    demand: np.ndarray
-    inflow: np.ndarray  # net, into the soil
-    inflow_slope: np.ndarray  # by the head, other than through K or a held node's residual
-    runoff: np.ndarray
-    evaporation: np.ndarray
-    pond: np.ndarray
-    old_pond: np.ndarray
+    supply: Doubles
+    supply_slope: Doubles
+    demand: Doubles
+    inflow: Doubles  # net, into the soil
+    inflow_slope: Doubles  # by the head, other than through K or a held node's residual
+    runoff: Doubles
+    evaporation: Doubles
+    pond: Doubles
+    old_pond: Doubles  # at the stage's origin
 
 
-@kernel
+@inline
+def pond_at(contacts: Contacts, contact: int, head: float) -> float:
+    """The volume that stands on a contact."""
+    return contacts.area[contact] * min(max(head, 0.0), contacts.ponding[contact])
+
+
+@routine
 def hold_heads(
     contacts: Contacts, crossing: Crossing, fixed: np.ndarray, not_yet: bool, scale: float, water: Water
 ) -> int:
@@ -61,11 +67,10 @@ def hold_heads(
     return switched
 
 
-@kernel
+@routine
 def cross_boundary(
     contacts: Contacts,
     crossing: Crossing,
-    old_head: np.ndarray,
     water: Water,
     balance: Balance,
     dt: float,
@@ -84,8 +89,7 @@ def cross_boundary(
         demand = 0.0
         for k in range(first, last):
             area, deepest = contacts.area[k], contacts.ponding[k]
-            crossing.pond[k] = area * min(max(head, 0.0), deepest)
-            crossing.old_pond[k] = area * min(max(old_head[node], 0.0), deepest)
+            crossing.pond[k] = pond_at(contacts, k, head)
             drained = contacts.drain[k] * water.conductivity[contacts.pair[k]]
             ponded = (crossing.pond[k] - crossing.old_pond[k]) / dt
             crossing.inflow[k] = crossing.supply[k] - crossing.demand[k] - drained - ponded
@@ -118,7 +122,7 @@ def cross_boundary(
     return released, held, gross
 
 
-@kernel
+@routine
 def add_boundary_slopes(
     contacts: Contacts,
     crossing: Crossing,

@@ -16,10 +16,13 @@ from typing import Any
 import numpy as np
 
 from numbart.runtime.intrinsics import raw, stack
-from numbart.runtime.jit import inline, kernel, subroutine
+from numbart.runtime.jit import inline
 from numbart.runtime.lanes import LANES, any_of, largest_of, load, store, where
+from numbart.runtime.routines import routine
+from numbart.runtime.structs import Doubles, Struct, Table
 from numbart.runtime.threads import share
-from numbart.soils.response import CAPILLARY_PRESSURE, ROOM, TINY, follow, invert, is_explicit, probe
+from numbart.runtime.workers import Largest, shared
+from numbart.soils.response import CAPILLARY_PRESSURE, ROOM, follow, invert, is_explicit, lowered_by, lowering, probe
 from numbart.water.laws import (
     BY_HEAD,
     BY_MISMATCH,
@@ -29,15 +32,24 @@ from numbart.water.laws import (
     Index,
     Point,
     Slopes,
-    in_block,
+    outside_blocks,
     visit,
 )
 
 MOST_WETTING = 0.2  # in S, per iteration
 MOST_DRYING = 0.3  # in u
 SMALL_STEP, SMALL_WETTING = 0.05, 0.1  # of the suction and of S; within both, a step is taken as it is
+GENTLE = 0.1  # of the suction; over less, the head is as good a variable to extrapolate in as S, and cheaper
 DUST = 1e-7  # a saturation below which the head says less and less about the water
 OUTFLOW_SHARE = 0.1  # of the conductance; less than all, since a node's neighbours tend to move with it
+
+
+class Trend(Struct):
+    """Rates of change."""
+
+    saturation: Doubles  # per pair
+    head: Doubles
+    c: Table
 
 
 @inline
@@ -48,7 +60,7 @@ def _increment(slopes: Slopes, pair: Index, node: Index, head: np.ndarray, c: np
     return step
 
 
-@kernel
+@shared
 def move_plainly(part: int, parts: int, point: Point, slopes: Slopes, head: np.ndarray, c: np.ndarray) -> None:
     """Add the increments. A pair that reaches or leaves a bound on θ solves (2) afresh: that is the active set."""
     new, here, out = point.new, stack(ROOM), stack(ROOM)
@@ -65,19 +77,19 @@ def move_plainly(part: int, parts: int, point: Point, slopes: Slopes, head: np.n
             new.p[pair], pair = p, point.pairs.next[pair]
 
 
-@kernel
-def extrapolate(part: int, parts: int, point: Point, rate: np.ndarray) -> None:
-    """A first guess: where one soil is far enough from saturation, let S go on at the last step's rate."""
+@shared
+def extrapolate(part: int, parts: int, point: Point, trend: Trend, ahead: float) -> None:
+    """A first guess: where one soil is far enough from saturation, let the water go on at these rates for a time."""
     new, here, out = point.new, stack(ROOM), stack(ROOM)
     first, last = share(part, parts, len(new.head))
-    for node in range(first, last):
-        saturation, deficit, change = new.saturation[node], new.deficit[node], rate[node] * point.step[0]
-        if (
-            new.mode[node] <= 0
-            and point.pairs.next[node] < 0
-            and abs(change) > DUST
-            and min(saturation, deficit) > 1e-4
-        ):
+    for node in range(np.uint64(first), np.uint64(last)):
+        saturation, deficit, change = new.saturation[node], new.deficit[node], trend.saturation[node] * ahead
+        if new.mode[node] > 0 or min(saturation, deficit) <= 1e-4 or abs(change) <= DUST:
+            continue
+        rise = trend.head[node] * ahead
+        if abs(rise) < -GENTLE * new.head[node] and is_explicit(point.soils[point.pairs.soil[node]]):
+            new.head[node] += rise
+        elif point.pairs.next[node] < 0:
             soil = visit(point, node, node, here)
             target = saturation + min(max(change, -0.5 * saturation), 0.75 * deficit)
             p = invert(soil, (1.0, 0.0), target, new.p[node], 1e-2, here, out)
@@ -87,18 +99,18 @@ def extrapolate(part: int, parts: int, point: Point, rate: np.ndarray) -> None:
 
 @inline
 def _near_saturation(soil: Any, p: float, step: float) -> float:
-    depth, q = (soil.entry - p) / soil.scale, soil.exponent
-    u = -(depth**q) if depth > TINY else max(-depth, 0.0)
-    new = u + step / soil.scale * (-q * u / depth if u < 0 else 1.0)
-    if u * new < 0 and (q < 1 or (u > 0 and soil.inflection >= soil.entry)):
+    u, slope = lowering(soil, p)
+    u = -u if u > 0 else max(p - soil.entry, 0.0) / soil.scale
+    new = u + step * (slope if u < 0 else 1 / soil.scale)
+    if u * new < 0 and (soil.exponent < 1 or (u > 0 and soil.inflection >= soil.entry)):
         return soil.entry  # the slopes jump here, so look again before going on
     new = max(new, min(u, 0.0) - MOST_DRYING)
     if soil.kind == CAPILLARY_PRESSURE and u < 0:
         new = min(new, u + MOST_DRYING)
-    return soil.entry + soil.scale * (new if new >= 0 else -((-new) ** (1 / q)))
+    return soil.entry + soil.scale * new if new >= 0 else lowered_by(soil, -new)
 
 
-@subroutine
+@routine
 def _guarded(soil: Any, p: float, step: float, ratio: float, here: Any, out: Any) -> tuple[float, float]:
     """The new p, and the head that goes with it."""
     saturation, slope, head, stiffness = probe(soil, p, here, out)
@@ -127,7 +139,7 @@ def _guarded(soil: Any, p: float, step: float, ratio: float, here: Any, out: Any
     return new, new_head
 
 
-@subroutine
+@routine
 def _proposal(
     point: Point, slopes: Slopes, balance: Balance, node: Index, pair: Index, step: float, here: Any, out: Any
 ) -> tuple[float, float]:
@@ -143,7 +155,7 @@ def _proposal(
 
 @inline
 def _move_block(point: Point, slopes: Slopes, soil: Any, at: int, head: np.ndarray) -> float:
-    """`move_safely` for one of `assembly.blocks` whose steps are all small. Any other is left, and gives -1."""
+    """`move_safely` for one of `in_lanes.find_blocks` whose steps are all small. Any other is left, and gives -1."""
     new, by_head = point.new, load(raw(slopes.p[BY_HEAD]), at)
     start, p, saturation = load(raw(new.head), at), load(raw(new.p), at), load(raw(new.saturation), at)
     step = by_head * load(raw(head), at)
@@ -159,10 +171,10 @@ def _move_block(point: Point, slopes: Slopes, soil: Any, at: int, head: np.ndarr
     return largest_of(abs(moved - start) * min(saturation * (1 / DUST), 1.0) / (abs(start) + soil.scale))
 
 
-@kernel
+@shared
 def move_blocks(
     part: int, parts: int, point: Point, slopes: Slopes, head: np.ndarray, blocks: np.ndarray, moved: np.ndarray
-) -> float:
+) -> Largest:
     """Do the share of `move_safely` that needs no safeguard. `moved` becomes `blocks`, less those that are left."""
     first, last = share(part, parts, len(moved))
     largest = 0.0
@@ -173,7 +185,7 @@ def move_blocks(
     return largest
 
 
-@kernel
+@shared
 def move_safely(
     part: int,
     parts: int,
@@ -183,16 +195,18 @@ def move_safely(
     head: np.ndarray,
     c: np.ndarray,
     done: np.ndarray,
-) -> float:
+) -> Largest:
     """Move so that (2) still holds, and return the largest relative change of head. Blocks that are `done` stay.
 
     Where soils meet, the one that moves the head least leads, and the others follow. Among those that hardly move it,
     the one whose K is steepest leads, since the head has too few digits to pass a clay's step on.
     """
     new, pairs, here, out, largest = point.new, point.pairs, stack(ROOM), stack(ROOM), 0.0
-    first, last = share(part, parts, len(head))
-    for node in range(np.uint64(first), np.uint64(last)):
-        if in_block(done, node) or new.mode[node] > 0:
+    following, last = share(part, parts, len(head))
+    following = outside_blocks(done, following)
+    while following < last:
+        node, following = following, outside_blocks(done, following + 1)
+        if new.mode[node] > 0:
             continue
         start, scale = new.head[node], point.soils[pairs.soil[node]].scale
         pair, lead, lead_p, lead_head = np.int64(node), np.int64(node), np.nan, inf

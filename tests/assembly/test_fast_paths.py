@@ -6,7 +6,15 @@ import pytest
 import numbart
 from numbart.runtime.ranks import Ranks
 from numbart.stepping.simulation import Simulation
-from numbart.water.laws import NEWTON, TIED
+from numbart.water.laws import NEWTON, TIED, Balance
+from numbart.water.richards import evaluate, move
+from tests.physics.cases import open_stage
+
+
+def everything(flow):
+    return np.concatenate(
+        [flow.matrix, flow.water.values, *(getattr(flow.balance, name) for name in Balance.__annotations__)]
+    )
 
 
 @pytest.mark.parametrize("keys", [{}, {"air_entry": 2.0}, {"surface_tension": 0.7}])
@@ -19,11 +27,12 @@ def test_ordinary_nodes_have_the_general_residual_and_jacobian(keys):
     )
     simulation = Simulation(problem, Ranks())
     flow, found = simulation.equations.flow, []
+    simulation.domain.blocks[:] = -1
     for method in (TIED, NEWTON):
-        flow.begin(simulation.state, 0.1)
+        open_stage(simulation, 0.1)
         flow.water.head[:] += 1
-        flow.evaluate(method, tie=True)
-        found.append(np.concatenate([flow.matrix, *flow.balance, *flow.water]))
+        evaluate(flow, method, tie=True)
+        found.append(everything(flow))
     assert found[0] == pytest.approx(found[1], rel=1e-12, abs=1e-15)
 
 
@@ -61,18 +70,18 @@ def test_blocks_of_nodes_have_the_general_residual_jacobian_and_move(soil):
         simulation = Simulation(layered(soil), Ranks())
         domain, flow = simulation.domain, simulation.equations.flow
         assert 0.7 < np.mean(domain.blocks == 0) < 0.9
-        domain.blocks = domain.blocks[: None if in_blocks else 0]
-        domain.forcing.read(0, 0.1)
-        flow.begin(simulation.state, 0.1)
-        flow.evaluate(tie=True)
-        change = flow.move_safely(np.sin(domain.elevation) * (1 + 0.1 * domain.part.points[:, 0]), flow.no_change)
-        flow.evaluate()
-        found.append(np.concatenate([[change], flow.matrix, *flow.balance, *flow.water]))
+        if not in_blocks:
+            domain.blocks[:] = -1
+        open_stage(simulation, 0.1)
+        evaluate(flow, tie=True)
+        change = move(flow, np.sin(domain.elevation) * (1 + 0.1 * domain.part.points[:, 0]), flow.no_change)
+        evaluate(flow)
+        found.append(np.append(change, everything(flow)))
     assert found[0] == pytest.approx(found[1], rel=1e-9, abs=1e-13)
 
 
 def test_a_formula_with_no_form_in_lanes_takes_the_general_path():
     simulation = Simulation(layered(FORMULAS | {"conductivity": "10 * tanh(saturation**3)"}), Ranks())
     assert len(simulation.domain.blocks) == 0
-    simulation.advance()
+    simulation.advance(1)
     assert simulation.time == 0.1

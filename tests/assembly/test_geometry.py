@@ -82,5 +82,5 @@ def test_the_number_of_threads_does_not_matter(monkeypatch, linearization):
         assert run.domain.threads.count == count
         while not run.finished:
             run.advance()
-        states.append(np.concatenate([run.state.water.head, run.state.c[0], run.budget_row()]))
+        states.append(np.concatenate([run.state.water.head, run.state.c[0], [*run.budget().values()]]))
     np.testing.assert_allclose(*states, atol=1e-10)

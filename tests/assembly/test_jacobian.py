@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
+from numbart.schemes.equations import evaluate_solutes
+from numbart.schemes.system import assemble_system
 from numbart.water.laws import TIED
+from numbart.water.richards import evaluate
 from tests.physics.cases import (
     BOUNDED,
     BROOKS,
@@ -18,6 +21,7 @@ from tests.physics.cases import (
     TAU,
     TENSION,
     crooked,
+    open_stage,
     simulation,
 )
 
@@ -108,25 +112,25 @@ def mismatch(changes, mesh, flux):
     case["solute"] = [{"initial": "1 + 0.5*sin(4*z)"} | solute for solute in case["solute"]]
     run = simulation(case)
     equations, domain, flow = run.equations, run.domain, run.equations.flow
-    domain.forcing.read(0.0, STEP)
-    equations.begin(run.state, STEP)
-    flow.lifting = False
+    open_stage(run, STEP)
+    flow.is_leaping = False
     system, size = equations.system(True, tuple(range(len(equations.solutes)))), domain.nodes
 
     def residuals(fields):
-        flow.water.head[:], equations.c[:] = fields[0], fields[1:]
-        flow.evaluate(TIED, tie=True)
-        equations.evaluate_solutes(system)
-        return np.array([flow.residual, *(solute.residual for solute in equations.solutes)])
+        flow.water.head[:], flow.point.c[:] = fields[0], fields[1:]
+        evaluate(flow, TIED, tie=True)
+        evaluate_solutes(equations, system, True, 0.0, False)
+        return np.array([flow.balance.residual, *(solute.residual for solute in equations.solutes)])
 
     # Away from the old state and from all symmetry, where kinks lie.
-    fields = np.vstack([flow.water.head, equations.c]) * np.random.default_rng(0).uniform(0.9, 1.1, (1, size))
+    fields = np.vstack([flow.water.head, flow.point.c]) * np.random.default_rng(0).uniform(0.9, 1.1, (1, size))
     residuals(fields)
     fields[0] = flow.water.head
-    free = np.array([flow.water.mode <= 0, *(solute.boundary.fixed == 0 for solute in equations.solutes)])
+    free = np.array([flow.water.mode <= 0, *(solute.crossing.fixed == 0 for solute in equations.solutes)])
     residuals(fields)
     exact = np.zeros((len(fields), size, len(fields), size))
-    for (row, column), values in system.assemble(exact=True, mismatch=False)[0].items():
+    assemble_system(system, True, False)
+    for row, column, values in ((block.row, block.column, block.values) for block in system.linear.blocks):
         sparse = values, domain.pattern.indices, domain.pattern.indptr
         exact[row, :, column] = np.diag(values) if len(values) == size else csr_array(sparse).toarray()
     quotient = np.zeros_like(exact)

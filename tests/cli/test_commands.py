@@ -108,6 +108,7 @@ def test_compare_gives_a_failing_scheme_a_row(cli, tmp_path):
 def test_progress_is_redrawn_on_a_terminal_and_plain_in_a_log(tmp_path, monkeypatch, on_terminal):
     from numbart.running import progress
 
+    monkeypatch.setattr("numbart.schemes.equations.POLL_WORK", 1)
     monkeypatch.setattr(progress, "_TERMINAL_SECONDS", 0)
     monkeypatch.setattr(progress, "_LOG_SECONDS", (0, 0))
     (tmp_path / "a.toml").write_text(CASE)

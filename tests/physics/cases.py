@@ -6,6 +6,7 @@ import numbart
 from numbart.readers.case import read_case
 from numbart.runtime.ranks import Ranks
 from numbart.stepping.simulation import Simulation
+from numbart.stepping.stages import begin_stage, start_step
 
 LOAM = {"model": "van-genuchten", "theta_r": 0.08, "theta_s": 0.43, "alpha": 3.6, "n": 1.56, "ks": 0.25}
 SAND = {"model": "van-genuchten", "theta_r": 0.05, "theta_s": 0.4, "alpha": 4.0, "n": 2.5, "ks": 1.0}
@@ -55,6 +56,13 @@ def solve(case, **options):
 
 def simulation(case):
     return Simulation(read_case(case), Ranks())
+
+
+def open_stage(run, dt):
+    """Make a run's state the iterate of a backward Euler step."""
+    run.stages.new.time = run.time + dt
+    start_step(run.stages)
+    begin_stage(run.stages, dt, run.time + dt, run.time + dt / 2)
 
 
 def crooked(cells, seed=0, jitter=0.3):

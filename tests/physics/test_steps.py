@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import numbart
-from numbart.water.richards import FlowEquation
-from tests.physics.cases import DRAINS, GARDNER, LOAM, SAND, column, textbook
+from tests.physics.cases import DRAINS, GARDNER, LOAM, SAND, column, simulation, textbook
 
 
 def test_fixed_steps_are_computed_and_only_cut_by_outputs_and_jumps():
@@ -78,13 +77,14 @@ def test_adaptive_steps_do_not_skip_what_a_formula_of_time_does(tables, key, tot
     assert budget[key][-1] == pytest.approx(total, rel=0.02)
 
 
-def test_steady_flow_is_not_solved_again(monkeypatch):
-    calls, evaluate = [], FlowEquation.evaluate
-    monkeypatch.setattr(FlowEquation, "evaluate", lambda *a, **k: calls.append(1) or evaluate(*a, **k))
+def test_steady_flow_is_not_solved_again():
     top = {"flux": float(textbook(LOAM, -0.2)[1]), "inflow_concentration": {"c": "1 + sin(t)"}}
-    result = numbart.run(column(LOAM, -0.2, top, DRAINS, end=5, step=0.1, solute=[{"dispersivity": 0.1}]))
-    assert len(calls) <= 3 and result.summary["iterations"] == 50
-    assert result.budget["water_in:bottom"][-1] == pytest.approx(-5 * top["flux"])
+    run = simulation(column(LOAM, -0.2, top, DRAINS, end=5, step=0.1, solute=[{"dispersivity": 0.1}]))
+    run.advance(3)
+    run.equations.flow.matrix[:] = np.nan  # which any evaluation of the flow would overwrite
+    run.advance()
+    assert np.isnan(run.equations.flow.matrix).all() and run.counts["iterations"] == run.counts["steps"] == 50
+    assert run.budget()["water_in:bottom"] == pytest.approx(-5 * top["flux"])
 
 
 @pytest.mark.parametrize("step", [None, 0.25])

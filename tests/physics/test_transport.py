@@ -208,7 +208,8 @@ def test_the_solute_in_rain_soaks_in_or_runs_off(depth, evaporation):
     assert budget["pond:top"][-1] == 0
     assert budget["c_in:top"][-1] + budget["c_runoff:top"][-1] == pytest.approx(0.8 * (0.6 + 0.2), rel=1e-9)
     early = budget["time"] <= 0.3
-    np.testing.assert_allclose(budget["c_runoff:top"][early], 2 * budget["runoff:top"][early], rtol=1e-9)
+    c = 2 * 0.8 / (0.8 - evaporation * (depth > 0))  # a pond holds the rain's solute in what has not evaporated
+    np.testing.assert_allclose(budget["c_runoff:top"][early], c * budget["runoff:top"][early], rtol=1e-9)
 
 
 @pytest.mark.parametrize("uptake, taken", [(False, 0), (True, 2), (0.5, 0.5)])

@@ -25,6 +25,8 @@ with on_compile(lambda: compiled.append(1)):
 def test_a_kernel_is_compiled_again_only_when_a_callee_changes_or_its_file_is_damaged(tmp_path):
     package = tmp_path / "numbart"
     shutil.copytree(Path(numbart.__file__).parent / "runtime", package / "runtime")
+    for name in ("errors.py", "version.py"):
+        shutil.copy(Path(numbart.__file__).parent / name, package)
     for name, text in {"__init__": "", "callee": CALLEE.format(1), "caller": CALLER}.items():
         (package / f"{name}.py").write_text(text)
 
@@ -36,6 +38,11 @@ def test_a_kernel_is_compiled_again_only_when_a_callee_changes_or_its_file_is_da
     for file in (tmp_path / "cache").rglob("*.nb?"):
         file.write_bytes(file.read_bytes()[:40])
     assert run() == ["1", "compiled"]
+    for file in (tmp_path / "cache").rglob("*.nbc"):  # within the machine code, where unpickling sees nothing
+        content = file.read_bytes()
+        at = content.index(b"\x7fELF") + 64 if b"\x7fELF" in content else len(content) // 4
+        file.write_bytes(content[:at] + bytes(256) + content[at + 256 :])
+    assert run() == ["1", "compiled"]
     (package / "callee.py").write_text(CALLEE.format(2))
     assert run() == ["2", "compiled"]
 
@@ -45,3 +52,10 @@ def test_a_cache_folder_that_cannot_be_made_gives_way_to_a_temporary_one(monkeyp
     monkeypatch.setenv("NUMBART_CACHE_DIR", str(tmp_path / "file" / "cache"))
     folder = cache_folder.__wrapped__()
     assert folder.is_dir() and os.access(folder, os.W_OK)
+
+
+def test_switching_the_compiler_off_is_met_with_a_line_of_advice():
+    case = Path(numbart.__file__).parents[1] / "examples" / "trench.toml"
+    command, environment = [sys.executable, "-m", "numbart", "check", case], os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 2 and done.stderr.count("\n") == 1 and "Unset NUMBA_DISABLE_JIT" in done.stderr

@@ -27,10 +27,10 @@ SET_FIXED = [word for key, value in FIXED.items() for word in ("--set", f"{key}=
 # Something happens on one rank alone, before the eighth step.
 ON_RANK = """
 advance = Simulation.advance
-def trapped(self):
+def trapped(self, most):
     if world.rank == {rank} and self.counts["steps"] == 7:
         {event}
-    return advance(self)
+    return advance(self, 1)
 Simulation.advance = trapped
 """
 

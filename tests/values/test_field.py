@@ -1,10 +1,7 @@
 """Values bound to points."""
 
-from itertools import pairwise
-
 import numpy as np
 import pytest
-from pytest import approx
 
 from numbart.errors import InputError
 from numbart.values.field import bind
@@ -17,27 +14,12 @@ POINTS = np.array([[0.0, 0.0], [1.0, 2.0], [3.0, 4.0]])
 def test_a_step_series_holds_from_each_time_to_the_next_and_its_last_value_for_ever():
     field = bind(Series(times=[0, 1, 2, 4], values=[5, 5, 7, 1]), "rain", POINTS)
     assert [field.at(t)[0] for t in (0, 2, 2.001, 4, 99)] == [5, 5, 7, 7, 1]
-    assert field.jumps.tolist() == [2, 4] and field.mean(1, 5) == approx([(5 + 14 + 1) / 4] * 3)
-
-
-@pytest.mark.parametrize("interpolate", ["step", "linear"])
-def test_means_over_any_steps_add_up_to_the_total(interpolate):
-    dice = np.random.default_rng(1)
-    times, values = np.append(0, np.cumsum(dice.random(30))), dice.integers(0, 3, 31).astype(float)
-    field = bind(Series(times=times, values=values, interpolate=interpolate), "rain", POINTS)
-    edges = np.sort([0, *dice.uniform(0, times[-1], 17), times[5], times[-1] + 2])
-    total = np.trapezoid(values, times) if interpolate == "linear" else values[:-1] @ np.diff(times)
-    assert sum(field.mean(a, b)[0] * (b - a) for a, b in pairwise(edges)) == approx(total + 2 * values[-1], rel=1e-13)
+    assert field.jumps.tolist() == [2, 4]
 
 
 def test_a_formula_sees_y_as_z_in_two_dimensions():
     field = bind("x + y - 2*z + t", "head", POINTS)
-    assert field.varies and field.at(10).tolist() == [10, 9, 9] and field.mean(0, 1).tolist() == [1, 0, 0]
-
-
-def test_a_formula_of_head_gives_its_slope():
-    value, slope = bind("x*head^2", "flux", POINTS).with_head(0, np.array([1.0, 2.0, 3.0]))
-    assert value == approx([0, 4, 27]) and slope == approx([0, 4, 18])
+    assert field.varies and field.at(10).tolist() == [10, 9, 9]
 
 
 def test_a_value_that_is_not_finite_is_reported_with_its_point_and_time():
@@ -65,4 +47,4 @@ def test_a_function_gets_the_points_and_the_time():
 
 @pytest.mark.parametrize("value", [1.0, "z + t", Profile(z=[0, 1], values=[1, 2]), Series(times=[0], values=[1]), max])
 def test_a_rank_may_hold_no_points(value):
-    assert bind(value, "head", POINTS[:0]).mean(0, 1).shape == (0,)
+    assert bind(value, "head", POINTS[:0]).at(1).shape == (0,)

@@ -150,3 +150,19 @@ structured = dataclasses.replace(
 assert abs(numbart.solve(structured).budget["water_error"][-1]) < 1e-5
 assert np.allclose(numbart.curves(structured.soils[3], [-10, 0])["theta"], [0.38, 0.4])
 assert numbart.curves({"texture": "loam"}, 0, units=problem.units)["conductivity"] == 24.96
+
+Path("station.csv").write_text("date,rain,reference\n2024-06-01,4,3\n2024-06-02,0,5\n")
+farmed = numbart.Problem(
+    units=numbart.Units(length="cm", time="day"),
+    mesh=numbart.Mesh.interval(z=(-50, 0), cells=10),
+    soils=[numbart.Texture(texture="loam")],
+    initial=numbart.Initial(head=-100),
+    weather=numbart.Weather(file="station.csv", time="date", rain="rain", reference="reference"),
+    crop=numbart.Crop(lai=2, extinction=0.5, coefficient=1),
+    roots=numbart.Roots(),
+    boundaries=[numbart.Boundary(on="top", type="atmospheric", per="plan")],
+    time=numbart.Time(end=2, order=2),
+)
+budget = numbart.solve(farmed).budget
+assert np.isclose(budget["rain:top"][-1], 0.4)
+assert np.isclose(budget["potential_evaporation:top"][-1] + budget["potential_transpiration"][-1], 0.8)
