@@ -5,9 +5,11 @@ import importlib
 import re
 import runpy
 import shlex
+import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import numbart
@@ -32,13 +34,17 @@ def test_the_readme_example_wets_the_soil_and_draws_it(tmp_path, monkeypatch, ca
 
 def test_the_tutorial_runs_as_written(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "spring.toml").write_text(blocks("docs/tutorial.md", "toml")[0])
+    shutil.copy(ROOT / "examples/station.csv", tmp_path)
+    (tmp_path / "meadow.toml").write_text(blocks("docs/tutorial.md", "toml")[0])
     for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
         assert not main(shlex.split(line)[1:]), line
     capsys.readouterr()
-    exec(blocks("docs/tutorial.md", "python")[0], {})
-    assert 1 < int(capsys.readouterr().out.split("%")[0]) < 100
-    assert numbart.load("spring").budget["pesticide_in:top"][-1] == pytest.approx(4, rel=1e-9)
+    exec(blocks("docs/tutorial.md", "python")[0], names := {})
+    assert capsys.readouterr().out.count("2023-") == 12 and (tmp_path / "recharge.png").stat().st_size > 10_000
+    recharge, year = names["recharge"]["2023"], names["result"].totals("year").loc["2023-01-01"]
+    assert recharge.sum() == pytest.approx(-year["water_in:bottom"]) and recharge.idxmax().month in (2, 3, 4, 5)
+    rain = pd.read_csv("station.csv", comment="#", index_col="date")["rain_mm"]["2023":].sum() / 10
+    assert year[["water_in:top", "evaporation:top", "runoff:top"]].sum() == pytest.approx(rain)
 
 
 def test_the_worked_soil_model_equals_its_formulas(tmp_path, monkeypatch):

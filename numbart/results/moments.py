@@ -27,7 +27,7 @@ def as_times(given: Any, calendar: Calendar | None, place: str) -> np.ndarray:
             return np.asarray(_dated(calendar).times(values.astype("datetime64[us]")))
         items = np.asarray(given, object).ravel() if values.dtype.kind in "OU" else values.ravel()
         return np.array([_time(item, calendar) for item in items], float).reshape(values.shape)
-    except ValueError as error:
+    except (ValueError, OverflowError) as error:
         raise InputError(f"{place}: {error}.") from None
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -146,6 +147,9 @@ def _contents(files: Files, folder: Path, listed: list[Entry]) -> Contents:
         nodes, cells = len(content["head"]), header.get("cells") or len(content["flux"])
     if header["step"] != entry.step:
         raise DamagedError(f"{folder / entry.name} has been renamed: it holds step {header['step']}.")
+    if "gravity" not in header["labels"]:  # format 1 has it only in the problem
+        with suppress(InputError), files.open(PROBLEM) as content:
+            header["labels"]["gravity"] = read_header(content)["problem"]["flow"].get("gravity", 1.0)
     labels = Labels.from_json(header["labels"])
     frames = Frames(labels.nodal.values(), nodes, cells)
     rows = read_rows(folder / ROWS, "<f8", (entry.step + 1, labels.row_width), header["rows_crc32"])

@@ -13,7 +13,8 @@ from numbart.values.series import Series
 
 def jump_times(problem: Problem) -> np.ndarray:
     jumps = [np.empty(0)]
-    for _, value in each_value(SimpleNamespace(**as_tables(problem))):
+    tables = as_tables(problem) | {"weather": None, "crop": None}  # they act through the series that they gave
+    for _, value in each_value(SimpleNamespace(**tables)):
         if isinstance(value, Series) and value.interpolate == "step":
             jumps.append(np.asarray(value.times)[1:][np.diff(np.asarray(value.values)) != 0])
     return np.unique(np.concatenate(jumps))

@@ -158,3 +158,10 @@ def test_a_large_run_is_read_only_where_it_is_indexed(monkeypatch, tmp_path):
     fields.to_netcdf(tmp_path / "a.nc")
     with xr.open_dataset(tmp_path / "a.nc") as again:
         np.testing.assert_array_equal(again["flux"], flux)
+
+
+def test_a_stations_weather_gives_the_dates_and_the_jumps(tmp_path):
+    station = {"weather": {"rain": 10 * RAIN}, "boundary": [{"on": "top", "type": "atmospheric"}]}
+    result = numbart.run(UNDATED | station | {"time": {"end": 5, "step": 1}}, tmp_path)
+    assert result.at("water_in:top", "2019-12-22 12:00") == approx(RAIN[:2].sum() + RAIN.iloc[2] / 2)
+    assert numbart.resume(tmp_path, settings={"time.end": 6}).to_pandas().index[-1] == pd.Timestamp("2019-12-26")

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import ListedColormap
 from matplotlib.transforms import Affine2D
 
 from numbart.mesh.locate import locate
@@ -11,6 +13,7 @@ from numbart.results.plots.style import Quantity, with_unit
 from numbart.results.run_arrays import RunArrays
 
 _SAMPLES = 40_000  # points of the even grid on which streamlines are traced
+_BLUES = ListedColormap(colormaps["Blues"](np.linspace(0.15, 1, 256)))  # its palest would be lost on white
 _LINES = "#d55e00"  # it shows on every shade of blue
 _STILL = 1e-4  # of the faster fluxes: where water moves more slowly, no line is drawn
 
@@ -18,7 +21,7 @@ _STILL = 1e-4  # of the faster fluxes: where water moves more slowly, no line is
 def total_head(result: RunArrays) -> Quantity:
     labels = result._labels
     elevation = labels.gravity * result.points[:, -1]
-    return Quantity(with_unit("total head", labels.length_unit), "Blues", lambda k: result.head[k] + elevation, True)
+    return Quantity(with_unit("total head", labels.length_unit), _BLUES, lambda k: result.head[k] + elevation, True)
 
 
 def nodal_flux(result: RunArrays, index: int) -> np.ndarray:

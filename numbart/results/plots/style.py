@@ -14,6 +14,7 @@ from matplotlib import dates
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import Colormap
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, NullFormatter
@@ -61,10 +62,10 @@ def line_style(index: int) -> dict[str, Any]:
 
 
 class Quantity(NamedTuple):
-    """A nodal field as it is drawn. `at` reads it at a saved time, and `colours` names its colour map."""
+    """A nodal field as it is drawn. `at` reads it at a saved time, and `colours` is its colour map."""
 
     label: str
-    colours: str
+    colours: str | Colormap
     at: Callable[[int], np.ndarray]
     is_head: bool = False  # which a drying surface takes far beyond the rest of the soil's
 
