@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from numbart.mesh.mesh import Mesh
     from numbart.problem.boundary import Boundary
     from numbart.problem.curves import curves
+    from numbart.problem.observation import Observation
     from numbart.problem.problem import Problem
     from numbart.problem.roots import Roots
     from numbart.problem.settings import Output, Solver, Time
@@ -25,6 +26,9 @@ if TYPE_CHECKING:
     from numbart.soils.tabulated import TableSoil
     from numbart.soils.textures import Texture
     from numbart.soils.van_genuchten import VanGenuchten
+    from numbart.studies.ensembles import ensemble
+    from numbart.studies.fitting import fit
+    from numbart.studies.model import sensitivities
     from numbart.values.profile import Data, Profile
     from numbart.values.series import Series
     from numbart.weather.crop import Crop
@@ -44,6 +48,7 @@ __all__ = [
     "InputError",
     "Kosugi",
     "Mesh",
+    "Observation",
     "Output",
     "Probe",
     "Problem",
@@ -61,9 +66,12 @@ __all__ = [
     "Weather",
     "__version__",
     "curves",
+    "ensemble",
+    "fit",
     "load",
     "resume",
     "run",
+    "sensitivities",
     "solve",
     "steps",
 ]
@@ -74,6 +82,7 @@ _HOMES = {
     "mesh.mesh": ("Mesh",),
     "problem.boundary": ("Boundary",),
     "problem.curves": ("curves",),
+    "problem.observation": ("Observation",),
     "problem.problem": ("Problem",),
     "problem.roots": ("Roots",),
     "problem.settings": ("Output", "Solver", "Time"),
@@ -89,6 +98,9 @@ _HOMES = {
     "soils.tabulated": ("TableSoil",),
     "soils.textures": ("Texture",),
     "soils.van_genuchten": ("VanGenuchten",),
+    "studies.ensembles": ("ensemble",),
+    "studies.fitting": ("fit",),
+    "studies.model": ("sensitivities",),
     "values.profile": ("Data", "Profile"),
     "values.series": ("Series",),
     "weather.crop": ("Crop",),

@@ -66,6 +66,13 @@ def make_parser() -> ArgumentParser:
 
     takes_case(command("refine", "say how far each total and probe is from converged, in space and in time"))
 
+    fit = command("fit", "estimate the keys under [fit] from the case's observations")
+    takes_case(fit)
+    fit.add_argument("--output", metavar="DIR", type=_path, help="the fit's folder (default: CASE-fit)")
+    fit.add_argument("--workers", metavar="N", type=int, help="processes that share the keys' runs (default: 1)")
+    fit.add_argument("--quiet", action="store_true", help=quiet)
+    fit.add_argument("--force", action="store_true", help="start afresh, and not where the folder's fit stopped")
+
     plot = command("plot", "draw a run's results")
     plot.add_argument("folder", metavar="DIR", type=_path, help="the run's output folder")
     plot.add_argument(

@@ -45,6 +45,10 @@ def check(arguments: Namespace) -> None:
         unit += f" ({calendar.spelled(time.start)} to {calendar.spelled(time.end)})"
     lines.append(f"time: {time.start:g} to {time.end:g}{unit}, {stepping}; {len(problem.output_times) + 1} saved times")
     lines.append(f"solver: linearization {solver.linearization}, coupling {solver.coupling}, linear {solver.linear}")
+    if problem.fit:
+        from numbart.studies.fitting import describe
+
+        lines.append(describe(arguments.case, _settings(arguments)))
     print(printable("\n".join([*lines, f"{arguments.case} is valid."])))
     if arguments.plot:
         problem.plot(output=arguments.plot)
@@ -84,6 +88,16 @@ def refine(arguments: Namespace) -> None:
     from numbart.studies.refine_report import report
 
     print(printable(report(refine(problem, tell))))
+
+
+def fit(arguments: Namespace) -> None:
+    from numbart.studies import fitting
+
+    folder = arguments.output or Path(f"{arguments.case.stem}-fit")
+    options = {"force": arguments.force, "workers": arguments.workers, "progress": not arguments.quiet}
+    print(printable(repr(fitting.fit(arguments.case, settings=_settings(arguments), output=folder, **options))))
+    if not arguments.quiet:
+        tell(f"The fitted case and its picture are in {folder}")
 
 
 def plot(arguments: Namespace) -> None:

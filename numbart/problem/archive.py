@@ -16,6 +16,7 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.mesh.mesh import Mesh
+from numbart.problem.build import STUDY_KEYS
 from numbart.problem.overrides import overridden
 from numbart.problem.problem import Problem, as_tables, from_tables
 from numbart.problem.settings import Output, Time
@@ -31,7 +32,7 @@ SETTINGS = ("time", "solver", "output")
 def pack(problem: Problem) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     arrays: dict[str, np.ndarray] = {}
     # The series that [weather] and [crop] gave are kept in their place, so a resumed run needs no station's file.
-    tables = {key: table for key, table in as_tables(problem).items() if key not in ("weather", "crop")}
+    tables = {key: table for key, table in as_tables(problem).items() if key not in ("weather", "crop", *STUDY_KEYS)}
     return {key: _packed(table, arrays) for key, table in tables.items()}, arrays
 
 

@@ -16,11 +16,13 @@ from numbart.mistakes import Findings, Mistakes, hint, nearest, shown
 from numbart.problem.boundary import Boundary
 from numbart.problem.consistency import check_consistency
 from numbart.problem.dating import put_dates_on_clock, seconds_of
+from numbart.problem.observation import Observation
 from numbart.problem.roots import Roots
 from numbart.problem.settings import Output, Solver, Time
 from numbart.problem.solute import Solute, by_model
 from numbart.problem.supply import refuse_orphans, supply_weather
 from numbart.problem.tables import Flow, Initial, Probe, Units
+from numbart.problem.unknowns import Unknowns
 from numbart.problem.walk import change_values
 from numbart.soils.models import MODELS
 from numbart.soils.soil import SoilTable
@@ -54,7 +56,10 @@ CASE_KEYS = {
     "solver": "solver",
     "output": "output",
     "probes": "probe",
+    "fit": "fit",
+    "observations": "observation",
 }
+STUDY_KEYS = ("fit", "observation")  # these are no part of a run
 SINGLE: dict[str, type[Table]] = {
     "units": Units,
     "initial": Initial,
@@ -65,8 +70,15 @@ SINGLE: dict[str, type[Table]] = {
     "time": Time,
     "solver": Solver,
     "output": Output,
+    "fit": Unknowns,
 }
-LISTED: dict[str, type[Table]] = {"soil": SoilTable, "solute": Solute, "boundary": Boundary, "probe": Probe}
+LISTED: dict[str, type[Table]] = {
+    "soil": SoilTable,
+    "solute": Solute,
+    "boundary": Boundary,
+    "probe": Probe,
+    "observation": Observation,
+}
 REQUIRED = {
     "mesh": "z = [-100, 0], cells = [100]",
     "soil": 'texture = "loam"',
@@ -94,7 +106,7 @@ def build(tables: Mapping[str, Any], folder: Path, found: Findings, source: str 
         elif key in REQUIRED or key in meant:
             table = SimpleNamespace()
         else:
-            table = None if key in ("units", "weather", "crop", "roots") else kind.model_construct()
+            table = None if key in ("units", "weather", "crop", "roots", "fit") else kind.model_construct()
         setattr(case, key, table)
     for key, kind in LISTED.items():
         make = partial(resolved_soil, units=case.units, folder=folder) if key == "soil" else kind.of
@@ -236,6 +248,11 @@ def _read_files(case: SimpleNamespace, folder: Path, found: Findings) -> None:
             return value.loaded(folder) if isinstance(value, Profile) else located(folder, value).absolute()
         return value
 
+    faulty = {".".join(key.split(".")[:2]) for key, _ in found}
+    for k, entry in enumerate(entries := list(case.observation)):
+        with found.at(f"observation.{k}"):
+            entries[k] = entry if f"observation.{k}" in faulty else entry.loaded(files)
+    case.observation = tuple(entries)
     change_values(case, read)
 
 

@@ -30,7 +30,7 @@ def overridden(tables: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[s
             parts = key.split(".")
             if len(parts) > 10 or not all(parts):
                 raise ValueError("is not a dotted key such as time.end or soil.0.ks")
-            if parts[0] in ("soil", "solute", "boundary", "probe") and len(parts) > 1:
+            if parts[0] in ("soil", "solute", "boundary", "probe", "observation") and len(parts) > 1:
                 entries = changed.get(parts[0], [])
                 changed[parts[0]] = [entries] if isinstance(entries, Mapping | Table) else entries
             changed = _set(changed, parts, value)

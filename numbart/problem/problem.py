@@ -16,11 +16,13 @@ from numbart.mesh.mesh import Mesh
 from numbart.mistakes import Findings, hint
 from numbart.problem.boundary import Boundary, boundary_names
 from numbart.problem.build import CASE_KEYS, build
+from numbart.problem.observation import Observation
 from numbart.problem.plausibility import warn_about_units
 from numbart.problem.roots import Roots
 from numbart.problem.settings import Output, Solver, Time, output_times
 from numbart.problem.solute import Solute
 from numbart.problem.tables import Flow, Initial, Probe, Units
+from numbart.problem.unknowns import Unknowns
 from numbart.soils.soil import Soil, SoilTable
 from numbart.weather.crop import Crop
 from numbart.weather.station import Weather
@@ -62,6 +64,8 @@ class Problem:
     solver: Solver
     output: Output
     probes: tuple[Probe, ...]
+    fit: Unknowns | None
+    observations: tuple[Observation, ...]
 
     def __init__(
         self,
@@ -81,6 +85,8 @@ class Problem:
         solver: Solver | Keys | None = None,
         output: Output | Keys | None = None,
         probes: Sequence[Probe | Keys] = (),
+        fit: Unknowns | Keys | None = None,
+        observations: Sequence[Observation | Keys] = (),
         **unknown: Any,
     ) -> None:
         given = locals()

@@ -40,17 +40,21 @@ _CURES = (
 
 def read_case(case: str | os.PathLike[str] | Mapping[str, Any], settings: Mapping[str, Any] | None = None) -> Problem:
     """The problem in a case file, or in a dict of the same shape, with `settings` applied by their dotted keys."""
-    if isinstance(case, Mapping):
-        tables, folder, source = case, Path(), ""
-    else:
-        try:
-            path = checked_path(case)
-        except ValueError:
-            raise InputError(f"a case is the path of a TOML file or a dict, not {shown(case)}") from None
-        tables, folder, source = _read_toml(path), path.parent, str(path)
+    tables, folder, source = case_tables(case)
     problem = from_tables(overridden(tables, settings or {}), folder, source)
     warn_about_units(as_tables(problem))
     return problem
+
+
+def case_tables(case: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[Mapping[str, Any], Path, str]:
+    """The tables as they were written, the folder from which their paths start, and the file's name if there is one."""
+    if isinstance(case, Mapping):
+        return case, Path(), ""
+    try:
+        path = checked_path(case)
+    except ValueError:
+        raise InputError(f"a case is the path of a TOML file or a dict, not {shown(case)}") from None
+    return _read_toml(path), path.parent, str(path)
 
 
 def parse_setting(text: str) -> tuple[str, Any]:

@@ -129,3 +129,10 @@ def test_the_docs_show_every_example_with_a_small_picture(examples):
         assert path.relative_to(examples.parent).as_posix() in text
     for picture in re.findall(r"images/\w+\.png", text):
         assert (docs / picture).stat().st_size < 150_000
+
+
+def test_tau_and_the_soil_are_found_from_noisy_sensors(example):
+    script = example("fit_tau")
+    fit = run_small(script)
+    for key, truth in script.TRUTH.items():
+        assert abs(fit.values[key] - truth) < 4 * fit.errors[key] < 0.2 * truth

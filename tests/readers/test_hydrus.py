@@ -324,3 +324,54 @@ def test_drains_on_an_impervious_layer_follow_hooghoudts_formula(load):
 def test_a_departure_from_hydrus_gets_a_note(load, notes, words, changes):
     load(**changes)
     assert words in notes()
+
+
+FIT = """1
+Title
+
+NOBB MIT iWeight
+13 10 2
+lWatF lChemF NMat
+t t 1
+Model Hysteresis
+0 0
+NS
+1
+thr ths Alfa n Ks l
+0.078 0.43 0.036 1.56 24.96 0.5
+0 0 1 1 0 0
+0 0 0 1.1 0 0
+0 0 0.5 0 0 0
+Bulk.d. DisperL. Frac and so on
+1.5 2 1 5*0 1 11*0
+6*0 1 13*0
+20*0
+6*0 3 13*0
+HO FOS ITYPE POS WTS
+1 -2 0 1 1
+2 -4 0 1 2
+-100 0.25 5 1 4
+1 0.3 2 0 1
+""" + "".join(f"{k + 1} {-10 * k} 1 1 1\n" for k in range(9))
+
+
+def test_an_inverse_project_brings_its_bounds_and_weighted_measurements(tmp_path, notes):
+    files = project_files(on="lWat lInverse", solutes=[{}]) | {"Fit.in": FIT}
+    problem = imported(tmp_path, files)
+    soil = {"soil.material1.alpha": (3.6e-5, 0.5), "soil.material1.n": (1.1, 25)}
+    assert problem.fit.bounds == soil | {"solute.c1.sorption.kd": (0, 3)} and problem.solutes[0].sorption.kd == 0
+    inflow, curve, water, sensor = problem.observations
+    assert (inflow.column, list(inflow.values), list(inflow.error)) == (
+        "water_in:top",
+        [2, 4],
+        approx([2**0.5, 0.5**0.5]),
+    )
+    assert (curve.column, curve.head[0], curve.error, water.column, water.values[0]) == (
+        "theta",
+        -100,
+        0.25,
+        "water",
+        12,
+    )
+    assert (sensor.column, sensor.values[-1], sensor.error) == ("head:node3", -80, approx(6000**0.5))
+    assert imported(tmp_path, files | {"Fit.in": FIT.replace("5 1 4", "7 1 4")}).fit is None and "of type 7" in notes()

@@ -14,6 +14,7 @@ from numbart.problem.problem import from_tables
 from numbart.readers.hydrus.boundaries import write_boundaries
 from numbart.readers.hydrus.column import write_initial, write_mesh_and_soils
 from numbart.readers.hydrus.draft import Draft
+from numbart.readers.hydrus.inverse import inverse_of, write_inverse
 from numbart.readers.hydrus.project import Project
 from numbart.readers.hydrus.roots import write_roots
 from numbart.readers.hydrus.solutes import write_solutes
@@ -21,7 +22,6 @@ from numbart.readers.hydrus.top import Top, top_condition
 
 _PASSIVE = {
     "lTemp": "heat transport is on in the project, but acts on neither water nor solutes, so it is left out.",
-    "lInverse": "the project fits parameters; this case is one forward run with those in SELECTOR.IN.",
     "lPart": "particle tracking changes no flow, and is left out.",
     "lCosmic": "the count of cosmic-ray neutrons changes no flow, and is left out.",
     "lSnow": "snow is on, but HYDRUS ignores it without heat transport, so it is left out.",
@@ -94,11 +94,14 @@ def _write(project: Project, draft: Draft) -> None:
         draft.table("[flow]", {"gravity": selector["CosAlpha"]}, "The cosine of the column's angle to the vertical.")
     has_roots = write_roots(project, draft)
     top = top_condition(project, draft, has_roots) if selector["lWat"] else Top({"head": project.head[0]})
-    write_solutes(project, draft, has_roots, top.outflow)
+    inverse = inverse_of(project, draft)
+    write_solutes(project, draft, has_roots, top.outflow, inverse.bounds if inverse else ())
     write_boundaries(project, draft, top)
     _write_times(project, draft)
     for node in dict.fromkeys(project.nodes.observed):
         draft.table("[[probe]]", {"name": f"node{node}", "at": [project.nodes.z[node - 1]]})
+    if inverse:
+        write_inverse(inverse, draft)
     for key, note in _PASSIVE.items():
         if selector[key]:
             draft.note(note)

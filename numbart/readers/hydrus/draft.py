@@ -49,7 +49,7 @@ class Draft(Report):
 
     def __init__(self, stem: str, inline: bool = False) -> None:
         super().__init__()
-        self.stem, self._inline = stem, inline
+        self.stem, self.inline = stem, inline
         self._lines: list[str] = []
         self._tables: dict[str, dict[str, np.ndarray]] = {}
 
@@ -91,7 +91,7 @@ class Draft(Report):
         edges, values = steps.merged()
         if len(values) == 1:
             return values[0]
-        if len(values) > MOST_INLINE and not self._inline and first_gap(rows := _unbroken(steps.edges)) is None:
+        if len(values) > MOST_INLINE and not self.inline and first_gap(rows := _unbroken(steps.edges)) is None:
             held = values[np.searchsorted(edges[:-1], rows, side="right") - 1]
             return {"file": self.file("weather", {"time": rows, name: held}), "time": "time", "column": name}
         return {"times": edges[:-1], "values": values}
@@ -113,9 +113,13 @@ class Draft(Report):
     def tables(self) -> dict[str, str]:
         """The text of each table, by its file's name."""
         return {
-            name: "\n".join([",".join(columns), *(",".join(map(numeral, row)) for row in zip(*columns.values())), ""])
+            name: "\n".join([",".join(columns), *(",".join(map(_cell, row)) for row in zip(*columns.values())), ""])
             for name, columns in self._tables.items()
         }
+
+
+def _cell(value: float) -> str:
+    return "" if np.isnan(value) else numeral(value)
 
 
 def _commented(text: str) -> list[str]:

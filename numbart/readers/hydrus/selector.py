@@ -82,6 +82,10 @@ class Selector:
         return bool(self["TopInf"] or self["BotInf"] or self["lVariabBC"])
 
 
+def parameters_of(selector: Selector) -> str:
+    return f"{_PLAIN} thm thsW AlfaW KsW" if selector["Hysteresis"] else _PARAMETERS.get(int(selector["Model"]), _PLAIN)
+
+
 def read_selector(file: InputFile, report: Report) -> Selector:
     """A feature that numbart can never run is refused as soon as its switch is seen, as it may change the layout."""
     selector = Selector(file)
@@ -161,11 +165,9 @@ def _materials(file: InputFile, selector: Selector, report: Report) -> None:
     model = file.count(selector["Model"], "Model", 0, 100)
     if model not in _PARAMETERS:
         report.refuse(f"{'dual permeability' if model in (8, 9) else 'an unknown soil model'} (Model = {model})")
-        model = 0
-    names = _PARAMETERS[model]
     if file.count(selector["Hysteresis"], "Hysteresis", 0, 3):
         selector.read("Kappa")
-        names = f"{_PLAIN} thm thsW AlfaW KsW"
+    names = parameters_of(selector)
     for index in range(int(selector["NMat"])):
         selector.materials.append(keys := file.row(names, labelled=not index))
         least = 0 if model in (BROOKS_COREY, KOSUGI) else 1

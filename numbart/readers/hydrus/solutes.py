@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,11 @@ from numbart.readers.hydrus.steps import Steps
 _NO_SORPTION = {"model": "linear", "kd": 0}
 
 
+def key_of(project: Project, key: str, soil: str) -> str:
+    """The dotted key of the first solute's value in one soil."""
+    return f"solute.c1.{key}" + f".{soil}" * (len(project.soils) > 1)
+
+
 def under_pond(project: Project) -> np.ndarray:
     """A pond starts at the surface node's concentration. If HYDRUS's differs, a node just below keeps the soil's."""
     selector, z = project.selector, project.nodes.z
@@ -24,8 +30,15 @@ def under_pond(project: Project) -> np.ndarray:
     return np.array([z[0] - 1e-3 * (z[0] - z[1])] if ponded and differs else [])
 
 
-def write_solutes(project: Project, draft: Draft, has_roots: bool, outflow: Steps | None) -> None:
+def write_solutes(
+    project: Project, draft: Draft, has_roots: bool, outflow: Steps | None, fitted: Collection[str]
+) -> None:
+    """A key that is among the `fitted` ones is written even at its default, and for each soil."""
     selector, parent = project.selector, None
+
+    def free(key: str) -> set[str]:
+        return {other.removeprefix(key).lstrip(".") for other in fitted if f"{other}.".startswith(f"{key}.")}
+
     if selector["lDualNEq"]:
         draft.refuse("kinetic sorption together with immobile water (lDualNEq)")
     for k, species in enumerate(selector.species):
@@ -46,10 +59,21 @@ def write_solutes(project: Project, draft: Draft, has_roots: bool, outflow: Step
         keys: dict[str, Any] = {"name": name, "initial": _initial(project, draft, k)}
         keys |= _diffusion(project, species, draft)
         keys["dispersivity"] = _by_soil({soil: material["DisperL."] for soil, material in materials.items()}, 0)
-        keys["sorption"] = _by_soil({soil: _isotherm(row, draft) for soil, row in rows.items()}, _NO_SORPTION)
+        keys["sorption"] = _by_soil(
+            {soil: _isotherm(row, draft, free(key_of(project, "sorption", soil))) for soil, row in rows.items()},
+            _NO_SORPTION,
+        )
         returned = {} if outflow is None else {project.soils[0].name: _returned(project, draft, name, outflow)}
         reactions, share = _reactions(name, rows, k + 1 < len(selector.species), returned)
         keys |= reactions | {"parent": parent}
+        if free("solute.c1.decay") or free("solute.c1.sorbed_decay"):
+            for key, phase in (("decay", "L"), ("sorbed_decay", "S")):
+                keys[key] = _by_soil({soil: row[f"Snk{phase}1"] + row[f"Snk{phase}1'"] for soil, row in rows.items()})
+        for key, default in {"dispersivity": 0, "sorption": _NO_SORPTION, "decay": 0, "sorbed_decay": 0}.items():
+            if free(f"solute.c1.{key}"):
+                value = keys[key] or default
+                by_soil = isinstance(value, dict) and "model" not in value
+                keys[key] = value if by_soil or len(rows) == 1 else dict.fromkeys(rows, value)
         cap = max(selector.root_caps[k], 0) if has_roots else 0
         draft.table("[[solute]]", keys | {"root_uptake": cap or None})
         parent = None if not share else name if share == 1 else {name: share}
@@ -104,15 +128,15 @@ def _sorbs(row: Keys) -> bool:
     return bool(row["Ks"] and row["rho"])
 
 
-def _isotherm(row: Keys, draft: Draft) -> dict[str, Any]:
+def _isotherm(row: Keys, draft: Draft, fitted: Collection[str]) -> dict[str, Any]:
     """HYDRUS's one isotherm is Ks c^Beta / (1 + Nu c^Beta)."""
-    if not _sorbs(row):
+    if not (_sorbs(row) or fitted):
         return _NO_SORPTION
     if row["Nu"] and row["Beta"] != 1:
         draft.refuse("the combined Freundlich-Langmuir isotherm (Nu above 0 with Beta other than 1)")
     if row["Nu"]:
         return {"model": "langmuir", "k": row["Nu"], "capacity": row["Ks"] / row["Nu"]}
-    if row["Beta"] != 1:
+    if row["Beta"] != 1 or "exponent" in fitted:
         return {"model": "freundlich", "k": row["Ks"], "exponent": row["Beta"]}
     return {"model": "linear", "kd": row["Ks"]}
 

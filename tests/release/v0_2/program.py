@@ -166,3 +166,15 @@ farmed = numbart.Problem(
 budget = numbart.solve(farmed).budget
 assert np.isclose(budget["rain:top"][-1], 0.4)
 assert np.isclose(budget["potential_evaporation:top"][-1] + budget["potential_transpiration"][-1], 0.8)
+outflow = numbart.Observation(column="water_in:drain", times=[0.5, 1], values=result.at("water_in:drain", [0.5, 1]))
+points = numbart.Observation(
+    column="theta", soil=3, head=[-50, -100], values=0.05 + 0.35 * np.exp([-1.5, -3]), error=0.01
+)
+fitted = numbart.fit(problem, {"soil.3.alpha": (0.001, 1)}, [points], starts=2, workers=1, progress=False)
+assert (
+    np.isclose(fitted.values["soil.3.alpha"], 0.03) and fitted.errors["soil.3.alpha"] < 1e-4 and fitted.objective < 1e-6
+)
+assert fitted.correlation.shape == (1, 1) and fitted.result.times[-1] == fitted.problem.time.end
+fitted.plot(output="fit.png")
+assert (numbart.sensitivities(problem, ["soil.3.ks"], [outflow], executor=None) != 0).all()
+assert [len(each.times) for each in numbart.ensemble(problem, [{}, {"time.end": 0.4}], workers=1)] == [3, 2]
