@@ -59,7 +59,7 @@ def solve(
         if output is not None:
             context.check_folder(force)
         simulation = context.set_up(problem, progress)
-        labels = _labels(problem, simulation)
+        labels = labels_of(problem, simulation)
         if output is None:
             record: MemoryRecord | FolderRecord = MemoryRecord(simulation.part, labels, problem)
         else:
@@ -121,7 +121,7 @@ def resume(
             warn_if_open(contents.summary, stacklevel=2)
             return Result(contents.stored())
         simulation = context.set_up(problem, progress, contents)
-        record = context.folder_record(simulation, _labels(problem, simulation))
+        record = context.folder_record(simulation, labels_of(problem, simulation))
         record.go_on(contents, problem)
         driver = Driver(problem, simulation, record, context.rendezvous, began - contents.summary["solve_seconds"])
         if is_output_time(problem, contents.time):
@@ -147,7 +147,7 @@ def steps(problem: Problem) -> Iterator[State]:
     ranks, nodes = Ranks(), problem.mesh.node_count
     with single_threaded_blas(nodes):
         simulation = Simulation(problem, ranks)
-        record = MemoryRecord(simulation.part, _labels(problem, simulation), problem)
+        record = MemoryRecord(simulation.part, labels_of(problem, simulation), problem)
         driver = Driver(problem, simulation, record, Rendezvous(ranks), began)
         driver.record_start()
 
@@ -170,7 +170,7 @@ def _varied(problem: Problem, settings: Mapping[str, Any]) -> Problem:
     return varied
 
 
-def _labels(problem: Problem, simulation: Simulation) -> Labels:
+def labels_of(problem: Problem, simulation: Simulation) -> Labels:
     return Labels.of(problem, simulation.budget_columns, simulation.probe_columns, simulation.snapshot().stores)
 
 

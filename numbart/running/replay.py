@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from time import perf_counter
+
 import numpy as np
 
-from numbart.problem.archive import with_settings
 from numbart.problem.problem import Problem
 from numbart.results.result import Result
-from numbart.running.api import solve
+from numbart.running.api import labels_of
+from numbart.running.blas import single_threaded_blas
+from numbart.running.driver import Driver
+from numbart.running.rendezvous import Rendezvous
+from numbart.running.signals import StopRequest
 from numbart.runtime.ranks import Ranks
 from numbart.stepping.simulation import Simulation
+from numbart.storage.memory_record import MemoryRecord
 
 
 def columns_of(problem: Problem) -> list[str]:
@@ -17,12 +23,12 @@ def columns_of(problem: Problem) -> list[str]:
     return [*simulation.budget_columns[1:], *simulation.probe_columns[1:]]
 
 
-def recorded(problem: Problem) -> tuple[Result, np.ndarray]:
-    result = solve(problem)
-    return result, result.budget["time"]
-
-
-def replayed(problem: Problem, course: np.ndarray) -> Result:
-    return solve(
-        with_settings(problem, {"output.times": course[1:], "time.step": problem.time.end - problem.time.start})
-    )
+def run_on(problem: Problem, course: np.ndarray | None = None) -> tuple[Result, np.ndarray]:
+    """The result and its course. Without one to follow, the run takes its own steps."""
+    ranks, began = Ranks(), perf_counter()
+    with single_threaded_blas(problem.mesh.node_count):
+        simulation = Simulation(problem, ranks, record=course is None, course=course)
+        record = MemoryRecord(simulation.part, labels_of(problem, simulation), problem)
+        driver = Driver(problem, simulation, record, Rendezvous(ranks), began)
+        driver.record_start()
+        return driver.run(StopRequest(impatient=True), None), simulation.course

@@ -19,7 +19,7 @@ from numbart.problem.observation import Observation
 from numbart.problem.problem import Problem
 from numbart.problem.unknowns import MOST_KEYS
 from numbart.results.result import Result
-from numbart.running.replay import columns_of, recorded, replayed
+from numbart.running.replay import columns_of, run_on
 from numbart.studies.measurements import Measurements
 from numbart.studies.variants import Case, Variants
 from numbart.studies.workers import Workers
@@ -62,7 +62,7 @@ class Model:
 
     def trial(self, values: np.ndarray) -> Trial:
         problem, self.runs = self.problem(values), self.runs + 1
-        result, course = recorded(problem) if self.measurements.need_a_run else (None, None)
+        result, course = run_on(problem) if self.measurements.need_a_run else (None, None)
         return Trial(values, self.measurements.simulated(problem, result), result, course)
 
     def slopes(self, trial: Trial, nudges: np.ndarray) -> np.ndarray:
@@ -94,7 +94,7 @@ def _simulated(measurements: Measurements, course: np.ndarray | None, problem: P
     try:
         if not measurements.need_a_run:
             return measurements.simulated(problem, None)
-        return measurements.simulated(problem, recorded(problem)[0] if course is None else replayed(problem, course))
+        return measurements.simulated(problem, run_on(problem, course)[0])
     except (ConvergenceError, InputError):
         return None
 
