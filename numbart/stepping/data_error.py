@@ -34,7 +34,7 @@ class Trace(Struct):
     own: Table  # at the start, the middle and the end of a step
 
     def __init__(self, source: Formula | Field, points: np.ndarray, scale: float) -> None:
-        self.source, self.count = source, FUNCTION_SAMPLES
+        self.source, self.count, self.expression = source, FUNCTION_SAMPLES, None
         if isinstance(source, Formula):
             names = ["t", *sorted(source.names - {"t"})]
             self.expression, self.count = Expression(source, names), FORMULA_SAMPLES

@@ -123,7 +123,7 @@ def fit(
         Variants(problem, settings),
     )
     model, ranges, unknowns = _prepared(variants, keys, observed, starts, team)
-    model.prepare()
+    model.check_set_up()
     keeping = nullcontext(Journal()) if output is None else journal_in(Path(output), _identity(model, unknowns), force)
     with keeping as journal:
         found = Fit(model, ranges, Search(model, ranges, journal, progress).best(unknowns.starts))

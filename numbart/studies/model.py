@@ -20,6 +20,8 @@ from numbart.problem.problem import Problem
 from numbart.problem.unknowns import MOST_KEYS
 from numbart.results.result import Result
 from numbart.running.replay import columns_of, run_on
+from numbart.runtime.ranks import Ranks
+from numbart.stepping.simulation import Simulation
 from numbart.studies.measurements import Measurements
 from numbart.studies.variants import Case, Variants
 from numbart.studies.workers import Workers
@@ -49,20 +51,21 @@ class Model:
                     raise ValueError("changes how the problem is solved, so it cannot be varied here; use ensemble")
                 guess.append(variants.value(key))
         found.raise_any()
-        self.guess, self.runs = np.array(guess), 0
+        self.guess = np.array(guess)
 
-    def prepare(self) -> None:
-        """Check the observations' columns, which only a problem that is set up knows."""
+    def check_set_up(self) -> None:
+        """Raise the mistakes that only show on the mesh, and among the run's columns."""
         if self.measurements.need_a_run:
-            self.measurements.check_columns(columns_of(self.variants.problem))
-            self._workers.start(len(self.keys))
+            self.measurements.check_columns(columns_of(Simulation(self.variants.problem, Ranks())))
 
     def problem(self, values: np.ndarray, whole: bool = False) -> Problem:
         return self.variants.variant(dict(zip(self.keys, values.tolist())), whole)
 
     def trial(self, values: np.ndarray) -> Trial:
-        problem, self.runs = self.problem(values), self.runs + 1
-        result, course = run_on(problem) if self.measurements.need_a_run else (None, None)
+        problem, result, course = self.problem(values), None, None
+        if self.measurements.need_a_run:
+            self._workers.start(len(self.keys))
+            result, course = run_on(problem, check=self.measurements.check_columns)
         return Trial(values, self.measurements.simulated(problem, result), result, course)
 
     def slopes(self, trial: Trial, nudges: np.ndarray) -> np.ndarray:
@@ -117,5 +120,4 @@ def sensitivities(
         raise InputError(f'keys: must be from 1 to {MOST_KEYS} dotted keys, such as ["soil.0.n"], not {shown(keys)}')
     team, variants = Workers(1 if workers is None and executor is None else workers, executor), Variants(problem)
     model = Model(variants, names, Measurements(variants.problem, observed), team)
-    model.prepare()
     return model.slopes(model.trial(model.guess), NUDGE * np.where(model.guess == 0, 0.01, np.abs(model.guess)))
