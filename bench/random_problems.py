@@ -1,4 +1,7 @@
-"""Seeded random problems that are meant to be hard: the cases of the robustness sweep. Units are cm and days."""
+"""Seeded random problems that are meant to be hard: the cases of the robustness sweep.
+
+Numbers are drawn in cm and days, and written in units that are drawn too.
+"""
 
 import numpy as np
 from scipy.spatial import Delaunay

@@ -6,7 +6,6 @@ second order those of its two stages. It is taken relative to the field's range,
 
 from __future__ import annotations
 
-import os
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -22,6 +21,11 @@ from numbart.water.domain import Domain
 from numbart.water.updates import Trend
 
 WATER, SOLUTES = 2e-4, 5e-5  # default tolerances; errors in a plume add up, while a wetting front sharpens itself
+TRACE = 1e-6  # of the largest concentration; down to it, what a node is allowed falls as the root of its own
+# At second order the error is taken as these shares of Δt² times the second derivative, where first order has 1/2.
+SMOOTH = 0.03
+DYNAMIC = 0.1  # for water with τ, whose overshoot is a small difference of large numbers
+SETTLING = 1 / 6  # a further factor for water just after a jump: the stages differ mostly by what they have damped
 LOCAL = 100.0  # times worse that one node alone may be
 
 
@@ -29,18 +33,19 @@ class ErrorControl(Struct):
     stages: Stages
     tolerance: float
     solute_tolerance: float
+    share: float  # for water
     horizon: float  # from the start to the next output
     # Each entry's share of the volume. A fixed value jumps as it is told to, so it has no error and no share.
     water: Doubles  # per pair
     elastic: Doubles  # per node with specific storage; or empty
     solutes: Table
     weight: Doubles  # work space
-    tune: Doubles
 
     def __init__(self, stages: Stages) -> None:
         self.stages, domain = stages, stages.equations.flow.domain
         tolerance, contacts = domain.problem.time.tolerance, domain.contacts
         self.tolerance, self.solute_tolerance = tolerance or WATER, tolerance or SOLUTES
+        self.share = DYNAMIC if any(soil.tau != 0 for soil in domain.problem.soils) else SMOOTH
         free = np.ones(domain.nodes, bool)
         free[contacts.nodes[contacts.fixed_by >= 0]] = False
         self.water, self.elastic = domain.own_mass / domain.volume * free[domain.pairs.node], np.empty(0)
@@ -48,7 +53,6 @@ class ErrorControl(Struct):
             self.elastic = domain.layout.per_node(self.water * (domain.per_pair("storage") > 0))
         fixing = np.reshape(domain.boundaries.concentration_by, (-1, domain.owned))
         self.solutes, self.weight = domain.mass / domain.volume * (fixing < 0), np.zeros(domain.nodes)
-        self.tune = np.array(eval(os.environ.get("TUNE", "[0.05,0.05,0,0,0,0]")), float)
 
 
 class _Spread(NamedTuple):
@@ -73,7 +77,7 @@ def _norm(domain: Domain, new: np.ndarray, old: np.ndarray, weight: np.ndarray) 
 
 
 @feature
-def estimate_error(control: ErrorControl) -> float:
+def estimate_error(control: ErrorControl, at_jump: bool) -> float:
     stages, domain = control.stages, control.stages.equations.flow.domain
     earlier, later = stages.old.trend if stages.order == 1 else stages.middle, stages.new.trend
     error = _norm(domain, later.saturation, earlier.saturation, control.water)
@@ -81,18 +85,19 @@ def estimate_error(control: ErrorControl) -> float:
         error = max(error, _of_elastic_head(control, earlier))
     if stages.order == 2:
         error = max(error, _of_ponds(stages))
-    error *= _constant(stages, control.tune[0]) / control.tolerance
+    error *= _constant(stages, control.share * (SETTLING if at_jump else 1.0)) / control.tolerance
     if len(later.c):
-        error = max(error, _constant(stages, control.tune[1]) * _of_solutes(control, earlier))
+        error = max(error, _constant(stages, SMOOTH) * _of_solutes(control, earlier))
     return (stages.new.time - stages.old.time) * error
 
 
 @inline
-def _constant(stages: Stages, second: float) -> float:
-    """From Δt times the difference of the rates to the error."""
+def _constant(stages: Stages, share: float) -> float:
+    """From Δt times the difference of the rates to the error. A step of less than full reach has one of first order."""
     if stages.order == 1:
         return 0.5
-    return (second + (FULL_REACH - stages.reach) * GAMMA * (1 - GAMMA)) / (1 - GAMMA * stages.reach) * GAMMA
+    weight = GAMMA * stages.reach
+    return (share + (1 - GAMMA - weight) * (1 - GAMMA)) * GAMMA / (1 - weight)
 
 
 @routine
@@ -137,8 +142,12 @@ def _of_solutes(control: ErrorControl, earlier: Trend) -> float:
         before, after = largest(domain.workers, before), largest(domain.workers, after)
         # A solute that is still rising from nothing has not shown its range yet, so look a little ahead.
         ahead = min(max((after - before) / (new.time - old.time) * 0.02 * control.horizon, 0.0), 1e4 * after)
-        allowed = (new.c_scale[index] + ahead * (after >= new.c_scale[index]) + 1e-300) * control.solute_tolerance
+        scale = new.c_scale[index] + ahead * (after >= new.c_scale[index]) + 1e-300
+        allowed = scale * control.solute_tolerance
         if correction.was_needed:  # shorter steps cannot make it more exact than the bounds have left it
             allowed += _norm(domain, correction.trimmed, weight[:0], control.solutes[index])
+        for node in range(domain.owned if stages.order == 2 else 0):
+            level = max(old.c[index, node], new.c[index, node]) / scale
+            weight[node] /= sqrt(min(max(level, TRACE), 1.0))
         error = max(error, _norm(domain, weight, weight[:0], control.solutes[index]) / allowed)
     return error

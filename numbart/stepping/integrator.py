@@ -110,7 +110,7 @@ def _attempt(run: Integrator) -> bool:
         return False
     factor = 1.0
     if control:
-        error = estimate_error(control)
+        error = estimate_error(control, clock.at_jump)
         factor = SAFETY / sqrt(max(error, data_error, 1e-6))
         if error > 1 and refinable and reject(clock, start, end, max(factor, 0.1)):
             return False
