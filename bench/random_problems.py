@@ -3,34 +3,39 @@
 Numbers are drawn in cm and days, and written in units that are drawn too.
 """
 
+import warnings
+
 import numpy as np
 from scipy.spatial import Delaunay
 
 import numbart
 
 
-def random_soil(dice, dynamic, surfactant):
-    """Van Genuchten with n from 1.05 to 8 (coarser soils drain sooner and conduct more), or another model."""
-    coarse = dice.uniform()
-    alpha = 10 ** (-2.3 + 1.4 * coarse + dice.uniform(-0.25, 0.25))
+def log_uniform(dice, low, high):
+    return float(np.exp(dice.uniform(np.log(low), np.log(high))))
+
+
+def random_soil(dice, units, dynamic, tension):
+    """Van Genuchten's or another model, each parameter drawn without regard to the others."""
+    cm, day = units.cm, units.day
+    alpha, n, kind = log_uniform(dice, 0.003, 0.2) / cm, 1 + log_uniform(dice, 0.06, 7), dice.uniform()
     soil = {
-        "theta_r": dice.uniform(0, 0.1),
+        "theta_r": dice.uniform(0, 0.1) * (dice.uniform() < 0.9),
         "theta_s": dice.uniform(0.3, 0.5),
-        "ks": 10 ** (-0.3 + 3 * coarse + dice.uniform(-0.5, 0.5)),
+        "ks": log_uniform(dice, 0.1, 1500) * cm / day,
         "bulk_density": 1.5,
+        "surface_tension": tension,
     }
-    n, kind = 1 + 0.05 * 140**coarse, dice.uniform()
     if kind < 0.1:
         soil |= {"model": "brooks-corey", "air_entry": 1 / alpha, "pore_index": min(n - 1, 3)}
     elif kind < 0.15:
         soil |= {"model": "gardner", "alpha": alpha}
     else:
-        soil |= {"model": "van-genuchten", "alpha": alpha, "n": n, "air_entry": 2.0 * (kind < 0.25)}
+        l = 0.5 if dice.uniform() < 0.5 else dice.uniform(max(-4, -1.5 * n / (n - 1)), 2)
+        soil |= {"model": "van-genuchten", "alpha": alpha, "n": n, "l": l, "air_entry": 2 * cm * (kind < 0.25)}
     if dynamic:
-        tau = 10 ** dice.uniform(-2, 2)
+        tau = log_uniform(dice, 1e-3, 30) * cm * day
         soil["tau"] = tau if dice.uniform() < 0.8 else f"{tau}*(1.1 - saturation)"
-    if surfactant:
-        soil["surface_tension"] = "1 - 0.4*c/(c + 0.5)"
     return soil
 
 
@@ -53,54 +58,75 @@ def random_mesh(dice, dimension, depth):
     return numbart.Mesh(points[order], np.argsort(order)[cells])
 
 
-def random_weather(dice, days):
+def random_weather(dice, units, days):
+    """Spells of rain and of evaporation, and in half the cases a cloudburst of some minutes."""
+    cm, day = units.cm, units.day
     times = np.sort(np.append(0, dice.uniform(0, days, 7)))
     wet = dice.uniform(size=8) < 0.5
     wet[dice.integers(8)] = True
+    rain, evaporation = wet * 10 ** dice.uniform(-0.5, 1.7, 8), ~wet * dice.uniform(0, 1, 8)
+    spell, burst = dice.integers(1, 8), log_uniform(dice, 2, 30) / 1440
+    if dice.uniform() < 0.5 and times[spell] - times[spell - 1] > 2 * burst:
+        times = np.insert(times, spell, times[spell] - burst)
+        rain, evaporation = np.insert(rain, spell, dice.uniform(50, 400)), np.insert(evaporation, spell, 0)
     return {
         "type": "atmospheric",
-        "rain": {"times": times, "values": wet * 10 ** dice.uniform(-0.5, 1.7, 8)},
-        "evaporation": {"times": times, "values": ~wet * dice.uniform(0, 1, 8)},
-        "min_head": -(10 ** dice.uniform(4, 5)),
-        "max_ponding": dice.choice([0, 0, 2.0]),
+        "rain": {"times": times * day, "values": rain * cm / day},
+        "evaporation": {"times": times * day, "values": evaporation * cm / day},
+        "min_head": -log_uniform(dice, 1e4, 1e5) * cm,
+        "max_ponding": (dice.uniform() < 0.5) * log_uniform(dice, 0.1, 20) * cm,
     }
 
 
-def random_problem(seed, **solver):
-    """Up to four layers; half have tau > 0, a fifth a surfactant, and a tenth are in 2D or 3D."""
-    dice = np.random.default_rng(seed)
-    dimension = 1 if seed % 10 else 2 if seed % 30 else 3
-    depth, days = dice.uniform(50, 200), dice.uniform(2, 10)
-    dynamic, surfactant = dice.uniform() < 0.5, dice.uniform() < 0.2
-    soils = [random_soil(dice, dynamic, surfactant)]
+def random_layers(dice, mesh, depth, draw_soil):
+    """Up to four, and in a third of the columns one more, of a cell or two."""
+    soils = [draw_soil()]
     for layer in np.sort(dice.choice(np.arange(1, 7), dice.integers(0, 4), replace=False)):
-        tilt = f" + {dice.uniform(-0.1, 0.1)}*(x - {depth / 2})" * (dimension > 1)
-        soils.append(random_soil(dice, dynamic, surfactant) | {"where": f"z < {-depth * layer / 7.3}{tilt}"})
+        tilt = f" + {dice.uniform(-0.1, 0.1)}*(x - {depth / 2})" * (mesh.dimension > 1)
+        soils.append(draw_soil() | {"where": f"z < {-depth * layer / 7.3}{tilt}"})
+    if mesh.dimension == 1 and dice.uniform() < 1 / 3:
+        z = np.sort(mesh.points[:, 0])
+        top = dice.integers(len(z) // 2, len(z))
+        soils.append(draw_soil() | {"where": f"{z[top - dice.integers(1, 3)]} < z < {z[top]}"})
+    return soils
+
+
+def random_tables(dice, dimension):
+    """The arguments of a `Problem`. Half have tau > 0, and a fifth a surfactant."""
+    units = numbart.Units(length=dice.choice(["mm", "cm", "m"]), time=dice.choice(["s", "min", "h", "day", "year"]))
+    cm, day = units.cm, units.day
+    depth, days = dice.uniform(50, 200) * cm, dice.uniform(2, 10)
+    dynamic, surfactant = dice.uniform() < 0.5, dice.uniform() < 0.2
+    tension = f"1 - {dice.uniform(0.2, 0.7)}*c/(c + {log_uniform(dice, 0.02, 0.5)})" if surfactant else 1.0
+    mesh = random_mesh(dice, dimension, depth)
+    soils = random_layers(dice, mesh, depth, lambda: random_soil(dice, units, dynamic, tension))
 
     top = {"name": "top", "on": "top"}
-    top |= random_weather(dice, days) if dice.uniform() < 0.8 else {"head": dice.choice([0, 3.0])}
+    top |= random_weather(dice, units, days) if dice.uniform() < 0.8 else {"head": dice.choice([0, 3.0]) * cm}
     if dimension > 1 and dice.uniform() < 0.5:
         top["where"] = f"x < {depth / 2}"
     table = dice.uniform() < 0.25
-    head = f"{-depth * dice.uniform(0.3, 1.2)} - z" if table else -(10 ** dice.uniform(1, np.log10(15000)))
+    head = f"{-depth * dice.uniform(0.3, 1.2)} - z" if table else -log_uniform(dice, 10, 15000) * cm
     bottoms = [{"type": "free-drainage"}, {"type": "free-drainage"}, {"type": "seepage"}, {"head": head}, {"flux": 0}]
-    tables = {}
+    tables = {"units": units, "mesh": mesh, "soils": soils, "initial": {"head": head}, "time": {"end": days * day}}
+    tables["boundaries"] = [top, {"name": "bottom", "on": "bottom", **bottoms[dice.integers(5)]}]
     if surfactant:
         top["inflow_concentration"] = {"c": 1}
         sorption = {"sorption": {"model": "langmuir", "k": 2, "capacity": 0.1}} if dice.uniform() < 0.5 else {}
-        tables["solutes"] = [{"dispersivity": (dice.uniform(0.5, 5), 0.2), "molecular_diffusion": 1, **sorption}]
+        mixing = {"dispersivity": (dice.uniform(0.5, 5) * cm, 0.2 * cm), "molecular_diffusion": cm**2 / day}
+        tables["solutes"] = [mixing | sorption]
     if dice.uniform() < 0.2:
-        feddes = {"h1": -10, "h2": -25, "h3": -400, "h4": -8000}
-        tables["roots"] = {"transpiration": 0.4, "density": "max(1 + z/40, 0)", "feddes": feddes}
-    return numbart.Problem(
-        mesh=random_mesh(dice, dimension, depth),
-        soils=soils,
-        initial={"head": head},
-        boundaries=[top, {"name": "bottom", "on": "bottom", **bottoms[dice.integers(5)]}],
-        time={"end": days},
-        solver=solver,
-        **tables,
-    )
+        feddes = {"h1": -10 * cm, "h2": -25 * cm, "h3": -400 * cm, "h4": -8000 * cm}
+        tables["roots"] = {"transpiration": 0.4 * cm / day, "density": f"max(1 + z/{40 * cm}, 0)", "feddes": feddes}
+    return tables
+
+
+def random_problem(seed, **solver):
+    """A tenth are in 2D or 3D."""
+    tables = random_tables(np.random.default_rng(seed), 1 if seed % 10 else 2 if seed % 30 else 3)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of soils that are unlikely, as these are meant to be
+        return numbart.Problem(**tables, solver=solver)
 
 
 def water_error(result):

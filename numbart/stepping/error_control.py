@@ -16,7 +16,7 @@ from numbart.runtime.routines import feature, routine
 from numbart.runtime.structs import Doubles, Struct, Table
 from numbart.runtime.threads import share
 from numbart.runtime.workers import Largest, everywhere, largest, shared
-from numbart.stepping.stages import DAMP, FULL_REACH, GAMMA, Stages
+from numbart.stepping.stages import DAMP, GAMMA, Stages
 from numbart.water.domain import Domain
 from numbart.water.updates import Trend
 
