@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import PlainValidator
@@ -20,6 +20,8 @@ from numbart.values.numbers import NUMBER_LIST, not_negative
 from numbart.values.table import Table, plain_name
 
 BY_SOIL = ("diffusion", "molecular_diffusion", "dispersivity", "sorption", "decay", "sorbed_decay", "reaction")
+# Molecular diffusion is multiplied by factor × θ^power / θ_s^divisor.
+TORTUOSITIES = {"millington-quirk": (1.0, 10 / 3, 2.0), "moldrup": (0.66, 11 / 3, 8 / 3), "none": (1.0, 1.0, 0.0)}
 
 
 def by_model(models: Mapping[str, Any], keys: Mapping[str, Any]) -> Any:
@@ -105,7 +107,7 @@ class SoluteParameters:
 class Solute(Table):
     """A solute. Diffusions are length² per time, dispersivities lengths, and decays per time.
 
-    Each parameter from `diffusion` to `reaction` may be a dict by soil name.
+    Each parameter from `diffusion` to `reaction`, except `tortuosity`, may be a dict by soil name.
 
     >>> Solute(name="nitrate", dispersivity=(2, 0.2), parent="ammonium").parents
     {'ammonium': 1.0}
@@ -115,6 +117,7 @@ class Solute(Table):
     initial: SpaceValue | None = None
     diffusion: Amount = 0.0
     molecular_diffusion: Amount = 0.0
+    tortuosity: Literal["millington-quirk", "moldrup", "none"] = "millington-quirk"
     dispersivity: Dispersivity = 0.0
     sorption: Sorption | None = None
     decay: Amount = 0.0

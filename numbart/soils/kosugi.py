@@ -38,7 +38,7 @@ class Kosugi(LawSoil):
     def shape(self) -> Shape:
         """K has lost about three quarters at the curve's inflection, and that over more decades the wider σ is."""
         inflection = self.median * exp(-(self.sigma**2))
-        return Shape(inflection * exp(self.sigma), 0.0, -inflection, min(1.5 / self.sigma, 1.0))
+        return Shape(inflection * exp(self.sigma), 0.0, -inflection, min(0.4 / self.sigma, 1.0))
 
 
 def _law(inputs: Any, numbers: Any, out: Any) -> None:

@@ -43,7 +43,7 @@ def add_by_water(solute: SoluteEquation, variable: int, flow_block: np.ndarray, 
         soil = domain.soils[domain.pairs.soil[pair]]
         theta = soil.theta_r + soil.span * flow.water.saturation[pair]
         direction.diffusion[pair] = (
-            solute.molecular[pair] * (10 / 3) * theta ** (7 / 3) * flow.slopes.theta[variable, pair]
+            solute.molecular[pair] * solute.power * theta ** (solute.power - 1) * flow.slopes.theta[variable, pair]
         )
     elements = domain.elements
     _add_flux_slopes(domain.workers, elements, pattern, solute.carrier, solute.edges, direction, dt, solute.c, values)

@@ -8,6 +8,7 @@ import numpy as np
 
 from numbart.assembly.triplets import hold_rows
 from numbart.formulas.parse import parse
+from numbart.problem.solute import TORTUOSITIES
 from numbart.runtime.elementary import exp, log
 from numbart.runtime.intrinsics import copy, raw
 from numbart.runtime.jit import inline
@@ -61,7 +62,8 @@ class SoluteEquation(Struct):
     is_lagged: bool
     uptake_cap: float
     diffusion: Doubles  # per pair, like the next
-    molecular: Doubles  # the factor of θ^(10/3); or empty
+    molecular: Doubles  # the factor of θ^power; or empty
+    power: float
     # Set for each stage:
     origin: Doubles  # the amounts from which it starts
     scale: float  # the largest concentration so far
@@ -113,7 +115,10 @@ class SoluteEquation(Struct):
         )
 
         self.diffusion = np.array([each.diffusion for each in given], float)[domain.pairs.soil]
-        molecular = np.array([each.molecular_diffusion / soil.theta_s**2 for each, soil in zip(given, problem.soils)])
+        factor, self.power, divisor = TORTUOSITIES[problem.solutes[index].tortuosity]
+        molecular = factor * np.array(
+            [each.molecular_diffusion / soil.theta_s**divisor for each, soil in zip(given, problem.soils)]
+        )
         self.molecular = molecular[domain.pairs.soil] if molecular.any() else np.empty(0)
         owned, pairs, water = domain.owned, len(domain.pairs.node), (flow.balance.potential, flow.water.conductivity)
         self.carrier = Carrier(
@@ -164,17 +169,16 @@ def carry(solute: SoluteEquation, water_has_moved: bool = True) -> None:
 
 @routine
 def _add_molecular(solute: SoluteEquation) -> None:
-    """Millington and Quirk's."""
     domain, diffusion = solute.flow.domain, solute.carrier.diffusion
     for pair, saturation in enumerate(solute.flow.water.saturation):
         soil = domain.soils[domain.pairs.soil[pair]]
         diffusion[pair] = soil.theta_r + soil.span * saturation
     whole = len(diffusion) // LANES * LANES
     for at in range(0, whole, LANES):
-        tortuous = exp(10 / 3 * log(load(raw(diffusion), at)))
+        tortuous = exp(solute.power * log(load(raw(diffusion), at)))
         store(raw(diffusion), at, load(raw(solute.diffusion), at) + load(raw(solute.molecular), at) * tortuous)
     for pair in range(whole, len(diffusion)):
-        diffusion[pair] = solute.diffusion[pair] + solute.molecular[pair] * diffusion[pair] ** (10 / 3)
+        diffusion[pair] = solute.diffusion[pair] + solute.molecular[pair] * diffusion[pair] ** solute.power
 
 
 @routine

@@ -26,7 +26,7 @@ from numbart.studies.measurements import Measurements
 from numbart.studies.variants import Case, Variants
 from numbart.studies.workers import Workers
 
-NUDGE = 1e-4  # of a key's size: far above the iteration's error, and far below what bends the answer
+NUDGE = 1e-5  # of a key's size: far above the iteration's error, and far below what bends the answer
 _FIXED = ("mesh", "time", "solver", "output", "units")
 
 
@@ -71,12 +71,19 @@ class Model:
     def slopes(self, trial: Trial, nudges: np.ndarray) -> np.ndarray:
         """(observations, keys). Where a nudge leaves a key's range or does not converge, it goes the other way."""
         slopes, waiting = np.empty((len(trial.simulated), len(nudges))), list(range(len(nudges)))
-        for factor, course in ((1, trial.course), (-1, trial.course), (100, None), (-100, None)):
+        course, base = trial.course, None
+        for factor in (1, -1, 1000, -1000):
+            if abs(factor) > 1:  # Those steps will not do, so go far enough for the noise of others not to matter.
+                course, base = None, trial.simulated
             problems = [self._nudged(trial.values, k, factor * nudges[k]) for k in waiting]
+            # A replay iterates once more from the trial's solutions, so the trial is replayed too, to compare alike.
+            problems += [self._nudged(trial.values, 0, 0.0)] if base is None else []
             outcomes = list(self._workers.map(partial(_simulated, self.measurements, course), problems))
+            if base is None:
+                base = trial.simulated if outcomes[-1] is None else outcomes[-1]
             for k, outcome in zip(waiting, outcomes):
                 if outcome is not None:
-                    slopes[:, k] = (outcome - trial.simulated) / (factor * nudges[k])
+                    slopes[:, k] = (outcome - base) / (factor * nudges[k])
             if not (waiting := [k for k, outcome in zip(waiting, outcomes) if outcome is None]):
                 return slopes
         key, value = self.keys[waiting[0]], trial.values[waiting[0]]

@@ -59,6 +59,7 @@ CASES = {
     "upwinded clay": {"soil": [CLAY | {"surface_tension": TENSION}], "initial": {"head": "-0.02 + 0.015*sin(5*z)"}},
     "specific storage": {"soil": [LOAM | {"specific_storage": 0.05}], "solute": [{"decay": 0.3}]} | WET,
     "no dispersion": {"solute": [{}]},
+    "moldrup": {"solute": [{"molecular_diffusion": 0.5, "tortuosity": "moldrup"}]},
     "millington-quirk": {"solute": [{"molecular_diffusion": 0.5, "dispersivity": [0.3, 0.1]}]},
     "freundlich": SORBING | {"solute": [{"sorption": {"model": "freundlich", "k": 0.4, "exponent": 0.6}, "decay": 1}]},
     "langmuir chain": SORBING

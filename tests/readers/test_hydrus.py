@@ -139,7 +139,7 @@ def test_the_pulse_overrides_the_weather_in_the_old_layout_only(load, tmp_path, 
 def test_steady_flow_is_held_by_its_end_heads(load):
     problem = load(on="", heads=[4, 3, 2, 1, 0], solutes=[{"DifW": 2}], tortuosity="f", ends="1 2 0 0", pulse=4)
     top, bottom = problem.boundaries
-    assert (top.head, bottom.head, problem.solutes[0].diffusion) == (4, 0, 0.86)
+    assert (top.head, bottom.head, problem.solutes[0].tortuosity) == (4, 0, "none")
     assert at(top.concentration["c1"], 4, 5) == [2, 0]
 
 
@@ -153,8 +153,6 @@ def test_steady_flow_is_held_by_its_end_heads(load):
         ("immobile", {"solutes": [{}], "transport": "1.5 2 1 0.1"}),
         ("volatile", {"solutes": [{"Henry": 0.1}]}),
         ("Freundlich-Langmuir", {"solutes": [{"Ks": 1, "Nu": 1, "Beta": 0.5}]}),
-        ("tortuosity", {"solutes": [{"DifW": 1}], "tortuosity": "f"}),
-        ("Moldrup", {"solutes": [{"DifW": 1}], "options": "0 f f f f t"}),
         ("compensated", ROOTED | {"roots": "0 0.5"}),
         ("(?s)HP1.*vapor.*snow.*depend on temperature", {"on": "lWat lHP1 lVapor lSnow lTemp lWDep"}),
         ("not steady", {"on": "", "heads": [0, -50, -50, -50, -50]}),
@@ -375,3 +373,14 @@ def test_an_inverse_project_brings_its_bounds_and_weighted_measurements(tmp_path
     )
     assert (sensor.column, sensor.values[-1], sensor.error) == ("head:node3", -80, approx(6000**0.5))
     assert imported(tmp_path, files | {"Fit.in": FIT.replace("5 1 4", "7 1 4")}).fit is None and "of type 7" in notes()
+
+
+@pytest.mark.parametrize(
+    "flags, factor", [("t f", 0.3 ** (7 / 3) / 0.43**2), ("t t", 0.66 * (0.3 / 0.43) ** (8 / 3)), ("f t", 1)]
+)
+def test_a_cosine_fades_by_diffusion_with_the_projects_tortuosity(load, tmp_path, flags, factor):
+    still = {"cos": 0, "top": "f f -1 t", "bottom": "f f f f -1 f 0", "extra": "rTop\n0 0 0", "heads": [0.3] * 5}
+    load(**still, solutes=[{"DifW": 20}], tortuosity=flags[0], options=f"0 f f f f {flags[2]}")
+    settings = {"mesh.cells": [40], "solute.0.initial": "1 + cos(pi*z/40)"}
+    c = numbart.run(tmp_path / "case.toml", settings=settings).concentration["c1"][-1]
+    assert -np.log(np.ptp(c) / 2) == approx(20 * factor * (np.pi / 40) ** 2 * 10, rel=5e-3)

@@ -101,7 +101,7 @@ def _solute_key(project: Project, estimate: Estimate, estimates: Estimates) -> s
     if name == "Bulk.d.":
         return f"soil.{soil}.bulk_density" if selector.materials[estimate.material][name] and not row["SnkS0"] else None
     if name == "DifW":
-        return "solute.c1.molecular_diffusion" if selector["lTort"] else None
+        return "solute.c1.molecular_diffusion"
     if name in ("Ks", "Beta") and not row["Nu"] and selector.materials[estimate.material]["Bulk.d."]:
         curved = row["Beta"] != 1 or "Beta" in free
         return f"{key_of(project, 'sorption', soil)}.{'exponent' if name == 'Beta' else 'k' if curved else 'kd'}"

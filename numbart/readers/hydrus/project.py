@@ -96,7 +96,7 @@ class Project:
         if is_plate(model, keys, cm):
             self._report.note(f"material {index + 1} never drains, so it is written as a plate with a high air entry.")
             heads = [self.nodes.start, *(self.atmosphere.columns[end] for end in ("hB", "hT") if self.atmosphere)]
-            return Material(index, name, plate(keys, max(5000 * cm, -10 * np.nanmin(np.concatenate(heads)))))
+            return Material(index, name, plate(keys, max(5000 * cm, -2 * np.nanmin(np.concatenate(heads)))))
         try:
             return Material(index, name, soil_keys(model, keys, cm, self._tables.get(index), axz, dxz))
         except (ValueError, ArithmeticError) as error:

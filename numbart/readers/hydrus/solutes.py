@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from numbart.readers.hydrus.draft import Draft, in_turn, numeral
-from numbart.readers.hydrus.materials import Material
 from numbart.readers.hydrus.project import Project
 from numbart.readers.hydrus.records import Keys
-from numbart.readers.hydrus.selector import Species
+from numbart.readers.hydrus.selector import Selector, Species
 from numbart.readers.hydrus.steps import Steps
 
 _NO_SORPTION = {"model": "linear", "kd": 0}
@@ -57,7 +56,7 @@ def write_solutes(
         elif any(materials[soil]["Frac"] < 1 and _sorbs(row) for soil, row in rows.items()):
             draft.refuse("kinetic sorption (Frac below 1)")
         keys: dict[str, Any] = {"name": name, "initial": _initial(project, draft, k)}
-        keys |= _diffusion(project, species, draft)
+        keys |= _diffusion(selector, species, bool(free("solute.c1.molecular_diffusion")))
         keys["dispersivity"] = _by_soil({soil: material["DisperL."] for soil, material in materials.items()}, 0)
         keys["sorption"] = _by_soil(
             {soil: _isotherm(row, draft, free(key_of(project, "sorption", soil))) for soil, row in rows.items()},
@@ -109,19 +108,9 @@ def _by_soil(values: dict[str, Any], default: Any = None) -> Any:
     return values
 
 
-def _diffusion(project: Project, species: Species, draft: Draft) -> dict[str, Any]:
-    selector = project.selector
-    if not species.diffusion:
-        return {}
-    if selector["lTort"]:
-        if selector["lMoldrup"]:
-            draft.refuse("Moldrup's tortuosity")
-        return {"molecular_diffusion": species.diffusion}
-    theta = project.by_node(Material.theta, project.head)
-    held = {soil.name: theta[project.soil == place] for place, soil in enumerate(project.soils)}
-    if selector["lWat"] or any(np.ptp(values) > 1e-3 * values.max() for values in held.values()):
-        draft.refuse("diffusion without tortuosity where the water content varies (lTort off)")
-    return {"diffusion": _by_soil({soil: species.diffusion * values.mean() for soil, values in held.items()})}
+def _diffusion(selector: Selector, species: Species, fitted: bool) -> dict[str, Any]:
+    tortuosity = "none" if not selector["lTort"] else "moldrup" if selector["lMoldrup"] else None
+    return {"molecular_diffusion": species.diffusion, "tortuosity": tortuosity} if species.diffusion or fitted else {}
 
 
 def _sorbs(row: Keys) -> bool:
