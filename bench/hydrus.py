@@ -1,18 +1,23 @@
 """Run HYDRUS-1D projects with numbart, and print both programs' totals side by side as a Markdown table.
 
-    python bench/hydrus.py FOLDER [--refine 4] [--tabulated] [--only NAME] [--all-times]
+    python bench/hydrus.py FOLDER... [--all] [--refine 4] [--tabulated] [--only NAME]
+    python bench/hydrus.py FOLDER... --fits
 
-FOLDER holds one project per subfolder, with the outputs that HYDRUS wrote.
+A FOLDER holds one project per subfolder. HYDRUS's totals are those of its outputs there, or of FOLDER/expected.csv,
+with the columns project, column, time and value. Each project's row is the total that differs most, as a share of its
+largest total of water or of that solute.
 """
 
 from __future__ import annotations
 
 import argparse
+import csv
 import re
 import tempfile
 import tomllib
 from itertools import pairwise
 from pathlib import Path
+from time import process_time
 from typing import Any
 
 import numpy as np
@@ -24,6 +29,7 @@ from numbart.readers.hydrus.project import Project
 from numbart.readers.hydrus.records import leading_values
 from numbart.readers.hydrus.report import Report
 from numbart.stepping.error_control import SOLUTES, WATER
+from numbart.studies.measurements import Measurements
 
 # A budget column: HYDRUS's name for it, and the sign that turns "upward" into "into the soil".
 TOTALS = {
@@ -94,39 +100,76 @@ def tabulated(case: Path, folder: Path) -> dict[str, Any]:
     return settings
 
 
-def compare(project: Path, arguments: argparse.Namespace) -> list[list[str]]:
-    with tempfile.TemporaryDirectory() as folder:
-        import_hydrus(project, case := Path(folder, "case.toml"))
-        variants = [{}, *(refined(case, factor) for factor in arguments.refine)]
-        variants += [tabulated(case, project)] if arguments.tabulated else []
-        results = [numbart.run(case, settings=settings) for settings in variants]
-    saved, rows = np.asarray(results[0].times), []
-    for column, printed in hydrus_history(project).items():
-        times = [time for time in printed if np.isclose(time, saved[1:]).any()]
-        for time in times[:: max(len(times) // 10, 1)] if arguments.all_times else times[-1:]:
-            ours = [np.interp(time, result.budget["time"], result.budget[column]) for result in results]
-            rows.append([project.name, f"`{column}`", f"{time:g}", *(f"{v:.4g}" for v in (printed[time], *ours))])
-    return [rows[0], *([" ", *row[1:]] for row in rows[1:])] if rows else []
+def expected(project: Path) -> History:
+    """Of HYDRUS's own outputs, the last time in each."""
+    if not (table := project.parent / "expected.csv").exists():
+        return {column: {max(values): values[max(values)]} for column, values in hydrus_history(project).items()}
+    history: History = {}
+    for row in csv.DictReader(table.read_text().splitlines()):
+        if row["project"] == project.name:
+            history.setdefault(row["column"], {})[float(row["time"])] = float(row["value"])
+    return history
+
+
+def compare(project: Path, case: Path, arguments: argparse.Namespace) -> list[list[str]]:
+    variants = [{}, *(refined(case, factor) for factor in arguments.refine)]
+    variants += [tabulated(case, project)] if arguments.tabulated else []
+    results, rows = [numbart.run(case, settings=settings) for settings in variants], []
+    budget = results[0].budget
+    for column, printed in expected(project).items():
+        kin = [column] if column[0] == "c" else [name for name in TOTALS if name in budget]
+        largest = max(np.abs(budget[name]).max() for name in kin)
+        for time, value in printed.items():
+            ours = [result.at(column, min(time, result.times[-1])) for result in results]
+            share = (ours[0] - value) / (largest or 1)
+            cells = [f"{each:.4g}" for each in (value, *ours)]
+            rows.append((abs(share), [project.name, f"`{column}`", f"{time:g}", *cells, f"{100 * share:+.2f} %"]))
+    return [row for _, row in (rows if arguments.all else sorted(rows)[-1:])]
+
+
+def compare_fits(project: Path, case: Path, arguments: argparse.Namespace) -> list[list[str]]:
+    """FIT.OUT lists the parameters in the order of FIT.IN, as [fit] does."""
+    problem, lines = read_case(case), lines_of(project, "FIT.OUT")
+    if problem.fit is None:
+        raise numbart.InputError("its fit is not imported")
+    first = next(k for k, line in enumerate(lines) if line.split()[:2] == ["Variable", "Value"]) + 1
+    theirs = {key: float(line.split()[1]) for key, line in zip(problem.fit.bounds, lines[first:])}
+    at_theirs = read_case(case, theirs)
+    measured = Measurements(at_theirs, None)
+    residuals = (measured.simulated(at_theirs, numbart.solve(at_theirs)) - measured.values) / measured.errors
+    printed = sum(float(line.split(":")[1]) for line in lines if "Measurement Set" in line)
+    began, fit = process_time(), numbart.fit(problem)
+    objectives = (f"{each:.4g}" for each in (printed, residuals @ residuals, fit.objective))
+    return [[project.name, str(len(theirs)), *objectives, f"{process_time() - began:.1f}"]]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("folders", type=Path, nargs="+")
+    parser.add_argument("--all", action="store_true", help="every total, and not just the one that differs most")
     parser.add_argument("--refine", type=int, action="append", default=[], help="also run with cells this much finer")
     parser.add_argument("--tabulated", action="store_true", help="also run with soils interpolated as in HYDRUS")
     parser.add_argument("--only", default="", help="only projects whose names hold this")
-    parser.add_argument("--all-times", action="store_true", help="earlier print times too, and not just the last")
+    parser.add_argument("--fits", action="store_true", help="fit the projects that have a FIT.OUT instead")
     arguments = parser.parse_args()
     header = ["project", "column", "time", "HYDRUS", "numbart", *(f"refined {k}×" for k in arguments.refine)]
-    header += ["tabulated soil"] * arguments.tabulated
+    header += ["tabulated soil"] * arguments.tabulated + ["difference"]
+    if arguments.fits:
+        header = ["project", "keys", "HYDRUS's SSQ", "numbart at HYDRUS's values", "numbart's fit", "seconds"]
     print(f"| {' | '.join(header)} |\n{'| --- ' * len(header)}|")
-    for project in sorted(path for path in arguments.folder.iterdir() if path.is_dir() and arguments.only in path.name):
+    projects = [path for folder in arguments.folders for path in folder.iterdir() if path.is_dir()]
+    for project in sorted(projects, key=lambda path: path.name):
+        if arguments.only not in project.name or (arguments.fits and not lines_of(project, "FIT.OUT")):
+            continue
         try:
-            rows = compare(project, arguments)
+            with tempfile.TemporaryDirectory() as folder:
+                import_hydrus(project, case := Path(folder, "case.toml"))
+                rows = (compare_fits if arguments.fits else compare)(project, case, arguments)
         except (numbart.InputError, numbart.ConvergenceError) as error:
-            rows = [[project.name, " ".join(str(error).replace(str(project), "it").split())]]
+            lines = str(error).replace(str(project), "it").splitlines()
+            rows = [[project.name, f"refused: {'; '.join(map(str.strip, lines[1:-1]))}" if lines[2:] else lines[0]]]
         for row in rows:
-            print(f"| {' | '.join(row)} |", flush=True)
+            print(f"| {' | '.join(row + [''] * (len(header) - len(row)))} |", flush=True)
 
 
 if __name__ == "__main__":

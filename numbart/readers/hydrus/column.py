@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from numbart.readers.hydrus.draft import Draft, numeral
@@ -48,13 +50,21 @@ def write_mesh_and_soils(project: Project, draft: Draft) -> None:
         draft.note(f"no node has material {', '.join(str(index + 1) for index in unused)}, so it is left out.")
 
 
-def write_initial(project: Project, draft: Draft) -> None:
+def write_initial(project: Project, draft: Draft, bounds: Mapping[str, tuple[float, float]]) -> None:
+    """`bounds` are those of the fit, if there is one."""
     nodes, first, as_theta = project.nodes, project.soils[0], project.selector["InitCond"]
-    inside = (first.theta_r < nodes.start).all() and (nodes.start <= first.theta_s).all()
+    theta, full = nodes.start.copy(), nodes.start >= first.theta_s
+    inside = (first.theta_r < theta).all() and (theta <= first.theta_s).all()
+    if as_theta and (limits := bounds.get(f"soil.{first.name}.theta_s")) and full.any():
+        # A saturated start must stay possible as theta_s falls. At an end, the boundary's head soon fills the node.
+        inside = inside and not full[1:-1].any()
+        if inside and len(project.soils) == 1:
+            draft.note("a saturated end node starts drier, so that the fit may lower theta_s.")
+            theta[[0, -1]] = np.where(full[[0, -1]], np.maximum(theta[[1, -2]], limits[0]), theta[[0, -1]])
     if as_theta and project.selector["Model"] == TABLE:
         draft.note("the start is in water contents, as InitCond says; with MATER.IN, HYDRUS 4.08 reads them as heads.")
     if as_theta and len(project.soils) == 1 and inside and (nodes.scales[::2] == 1).all():
-        draft.table("[initial]", {"theta": draft.profile("theta", nodes.z, nodes.start)})
+        draft.table("[initial]", {"theta": draft.profile("theta", nodes.z, theta)})
         return
     comment = "The heads that hold the project's water contents, each in its node's material."
     draft.table("[initial]", {"head": draft.profile("head", nodes.z, project.head)}, comment if as_theta else "")

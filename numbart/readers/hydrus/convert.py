@@ -89,13 +89,14 @@ def _write(project: Project, draft: Draft) -> None:
     mass = selector.units[2][:20] if selector.species and selector.units[2] not in ("", "-") else ""
     draft.table("[units]", project.units.given(), f"Amounts of solute are in {mass}." if mass else "")
     write_mesh_and_soils(project, draft)
-    write_initial(project, draft)
+    inverse = inverse_of(project, draft)
+    bounds = inverse.bounds if inverse else {}
+    write_initial(project, draft, bounds)
     if selector["CosAlpha"] != 1:
         draft.table("[flow]", {"gravity": selector["CosAlpha"]}, "The cosine of the column's angle to the vertical.")
     has_roots = write_roots(project, draft)
     top = top_condition(project, draft, has_roots) if selector["lWat"] else Top({"head": project.head[0]})
-    inverse = inverse_of(project, draft)
-    write_solutes(project, draft, has_roots, top.outflow, inverse.bounds if inverse else ())
+    write_solutes(project, draft, has_roots, top.outflow, bounds)
     write_boundaries(project, draft, top)
     _write_times(project, draft)
     for node in dict.fromkeys(project.nodes.observed):

@@ -63,7 +63,7 @@ def read_estimates(file: InputFile, selector: Selector) -> Estimates:
 
 def _factors(values: np.ndarray, types: np.ndarray, way: float) -> np.ndarray:
     """What evens out the types of measurement, as HYDRUS's FIT.OUT lists it."""
-    sizes = np.ones(len(values))
+    sizes, types = np.ones(len(values)), np.where(types == 5, 2, types)  # water contents count as one type
     for kind in np.unique(types) if way in (BY_MEAN, BY_SPREAD) else ():
         own = values[types == kind]
         sizes[types == kind] = (abs(own.mean()) if way == BY_MEAN else np.linalg.norm(own - own.mean())) or 1.0

@@ -78,8 +78,10 @@ def _bounds(project: Project, estimates: Estimates, notes: list[str]) -> dict[st
         if not low <= value <= high or low == high:
             raise InputError(f"{each.name} of material {each.material + 1} starts outside its bounds")
         bounds[key] = (1 / high, 1 / low) if kind == "air_entry" else (low, high)
-    if selector["InitCond"] and len(project.soils) > 1 and estimates.keys["lWatF"]:
-        notes.append("the fit keeps the initial heads as the soils change, where HYDRUS keeps the water contents.")
+    if selector["InitCond"] and estimates.keys["lWatF"]:
+        notes.append(
+            "any head that was worked out from a water content stays as the fit changes the soil; not so in HYDRUS."
+        )
     return bounds
 
 
