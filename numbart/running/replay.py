@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +21,13 @@ from numbart.stepping.simulation import Simulation
 from numbart.storage.memory_record import MemoryRecord
 
 
+def with_solver(problem: Problem, **keys: Any) -> Problem:
+    """The problem with some keys of [solver], unchecked, and without the cost of building it again."""
+    changed = copy(problem)
+    vars(changed)["solver"] = problem.solver.model_copy(update=keys)
+    return changed
+
+
 def columns_of(simulation: Simulation) -> list[str]:
     return [*simulation.budget_columns[1:], *simulation.probe_columns[1:]]
 
@@ -30,6 +39,9 @@ def run_on(
 
     `check` is shown the names of the columns before the first step.
     """
+    if course is not None and problem.solver.linearization != "auto":
+        # All schemes solve the same equations, but a slow one stops further from the solution than a replay moves it.
+        problem = with_solver(problem, linearization="newton", coupling="monolithic")
     ranks, began = Ranks(), perf_counter()
     with single_threaded_blas(problem.mesh.node_count):
         simulation = Simulation(problem, ranks, record=course is None, course=course)

@@ -44,14 +44,17 @@ class Model:
 
     def __init__(self, variants: Variants, keys: Sequence[str], measurements: Measurements, workers: Workers) -> None:
         self.variants, self.keys, self.measurements, self._workers = variants, list(keys), measurements, workers
-        found, guess = Findings(), []
+        found, guess = Findings(), dict[str, float]()
         for key in keys:
             with found.at(key[:100]):
                 if key.partition(".")[0] in _FIXED:
                     raise ValueError("changes how the problem is solved, so it cannot be varied here; use ensemble")
-                guess.append(variants.value(key))
+                value = variants.value(key)
+                if (numbered := variants.numbered(key)) in guess:
+                    raise ValueError("is given twice; keep one")
+                guess[numbered] = value
         found.raise_any()
-        self.guess = np.array(guess)
+        self.guess = np.array(list(guess.values()))
 
     def check_set_up(self) -> None:
         """Raise the mistakes that only show on the mesh, and among the run's columns."""

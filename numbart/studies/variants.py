@@ -51,6 +51,12 @@ class Variants:
             raise ValueError(f"is not a number, so it cannot be varied; {cure}")
         return float(found)
 
+    def numbered(self, key: str) -> str:
+        """A key that has a value, with its entry by position and not by name."""
+        table, entry, *rest = key.split(".")
+        entries = self._built[table]
+        return ".".join([table, str(_position(entries, entry)), *rest]) if isinstance(entries, tuple) else key
+
     def variant(self, settings: Mapping[str, Any], whole: bool = False) -> Problem:
         """Without [fit] and the observations, unless `whole`. Files are read again only if a key may need that."""
         if not isinstance(settings, Mapping) or not all(isinstance(key, str) for key in settings):
@@ -73,6 +79,10 @@ def _name(entry: Any) -> str | None:
     return entry.get("name") if isinstance(entry, Mapping) else getattr(entry, "name", None)
 
 
+def _position(entries: tuple[Any, ...] | list[Any], part: str) -> int:
+    return int(part) if part in map(str, range(len(entries))) else list(map(_name, entries)).index(part)
+
+
 def _parts(node: Any) -> list[str]:
     if isinstance(node, tuple | list):
         return [*map(str, range(len(node))), *filter(None, map(_name, node))]
@@ -88,7 +98,7 @@ def _at(node: Any, key: str) -> Any:
             cure = hint(part, known) if known else "it has no parts that can be varied"
             raise ValueError(f"there is no {shown(part)}{where}; {cure}")
         if isinstance(node, tuple | list):
-            node = node[int(part) if part in known[: len(node)] else list(map(_name, node)).index(part)]
+            node = node[_position(node, part)]
         else:
             node = node[part] if isinstance(node, Mapping) else getattr(node, part)
     return node

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from copy import copy
 from importlib import import_module
 from numbers import Integral
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 from numbart.errors import InputError
 from numbart.mistakes import shown
 from numbart.problem.problem import Problem
+from numbart.running.replay import with_solver
 
 MOST_WORKERS = 1024
 _IDLE_SECONDS = 60  # processes wait this long for the next study, which then need not load the kernels again
@@ -48,11 +48,7 @@ class Workers:
 
     def share(self, problem: Problem) -> Problem:
         """With a process on each core, a run keeps to one thread unless it was told otherwise."""
-        if not self.is_local or problem.solver.threads is not None:
-            return problem
-        alone = copy(problem)
-        vars(alone)["solver"] = problem.solver.model_copy(update={"threads": 1})
-        return alone
+        return with_solver(problem, threads=1) if self.is_local and problem.solver.threads is None else problem
 
     def map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
         """In order. Local processes get tasks in batches, so that what they share is sent less often."""

@@ -61,6 +61,20 @@ def test_sensitivities_change_smoothly_where_adaptive_steps_do_not():
         assert np.linalg.norm(each[:, 0] - (high - low) / 0.01) < 0.05 * np.linalg.norm(each)
 
 
+def test_a_slow_scheme_has_the_sensitivities_of_newtons():
+    case, water = (
+        column(LOAM | {"name": "loam"}, -1, {"head": -0.05}, end=0.1, step=0.01),
+        {"column": "water", "times": 0.1, "values": 0},
+    )
+    slow, newton = (
+        numbart.sensitivities(case | {"solver": {"linearization": name}}, "soil.0.l", water)
+        for name in ("l-scheme", "newton")
+    )
+    assert slow == approx(newton, rel=1e-3)
+    with pytest.raises(numbart.InputError, match="given twice"):
+        numbart.sensitivities(case, ["soil.0.l", "soil.loam.l"], water)
+
+
 def test_points_of_the_curves_give_back_the_soil_from_a_far_guess_by_several_starts():
     heads = -np.logspace(-2, 2, 12)
     truth = numbart.curves(LOAM, heads)
