@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from numbart.mesh.mesh import Mesh
     from numbart.problem.boundary import Boundary
     from numbart.problem.curves import curves
+    from numbart.problem.inside import Drain, Section, Well
     from numbart.problem.observation import Observation
     from numbart.problem.problem import Problem
     from numbart.problem.roots import Roots
@@ -40,6 +41,7 @@ __all__ = [
     "ConvergenceError",
     "Crop",
     "Data",
+    "Drain",
     "Durner",
     "Flow",
     "FormulaSoil",
@@ -55,6 +57,7 @@ __all__ = [
     "Profile",
     "Result",
     "Roots",
+    "Section",
     "Series",
     "Solute",
     "Solver",
@@ -64,6 +67,7 @@ __all__ = [
     "Units",
     "VanGenuchten",
     "Weather",
+    "Well",
     "__version__",
     "curves",
     "ensemble",
@@ -82,6 +86,7 @@ _HOMES = {
     "mesh.mesh": ("Mesh",),
     "problem.boundary": ("Boundary",),
     "problem.curves": ("curves",),
+    "problem.inside": ("Drain", "Section", "Well"),
     "problem.observation": ("Observation",),
     "problem.problem": ("Problem",),
     "problem.roots": ("Roots",),

@@ -44,11 +44,12 @@ class Timeline(Struct):
 
 
 class Load(Struct):
-    """`target[where] = weight * value`, from a `series`, a `formula` or else a function."""
+    """`target[where] = weight * value + offset`, from a `series`, a `formula` or else a function."""
 
     target: Doubles
     where: Ints
     weight: Doubles
+    offset: Doubles
     is_rate: bool  # then a series is read so that its total is exact
     moves_water: bool
     varies: bool
@@ -58,10 +59,10 @@ class Load(Struct):
     low: float
     high: float
 
-    def __init__(self, field: Field, target: np.ndarray, where: Any, weight: Any, **flags: bool) -> None:
+    def __init__(self, field: Field, target: np.ndarray, where: Any, weight: Any, offset: Any, **flags: bool) -> None:
         super().__init__(target=target, varies=field.varies, low=field.low, high=field.high, **flags)
         self.field, self.where = field, np.arange(len(target))[where]
-        self.weight = np.array(np.broadcast_to(weight, len(self.where)), float)
+        self.weight, self.offset = (np.array(np.broadcast_to(v, len(self.where)), float) for v in (weight, offset))
         if isinstance(field, SeriesField):
             self.series = Timeline(field.times, field.levels, field.is_linear, 0, np.nan)
 
@@ -84,7 +85,7 @@ def read_load(workers: Workers, load: Load, within: float, time: float, rate_tim
         return False
     series.level = level
     for k in range(len(load.where)):
-        load.target[load.where[k]] = load.weight[k] * level
+        load.target[load.where[k]] = load.weight[k] * level + load.offset[k]
     return True
 
 
@@ -118,15 +119,16 @@ def _read_formula(workers: Workers, load: Load, formula: Expression, time: float
         if k == 0 or len(load.points):
             evaluate_at(load, formula, k, here, out)
             refused |= not load.low <= out[0] <= load.high
-        changed |= load.target[load.where[k]] != load.weight[k] * out[0]
-        load.target[load.where[k]] = load.weight[k] * out[0]
+        value = load.weight[k] * out[0] + load.offset[k]
+        changed |= load.target[load.where[k]] != value
+        load.target[load.where[k]] = value
     return (_read_field(workers, load, time) or changed) if anywhere(workers, refused) else changed
 
 
 @interpreted
 def _read_field(workers: Workers, load: Load, time: float) -> bool:
     with workers.ranks.together():
-        values = load.weight * load.field.at(time)
+        values = load.weight * load.field.at(time) + load.offset
     changed = bool((load.target[load.where] != values).any())
     load.target[load.where] = values
     return changed

@@ -26,8 +26,8 @@ def locate(
     found = np.full(len(where), -1, np.int64)
     weights = np.zeros((len(where), cells.shape[1]))
     best = np.full(len(where), -tolerance)
-    for point, cell in _candidates(points, cells, where, tolerance):
-        trial = _barycentric(points, cells[cell], where[point])
+    for point, cell in candidates(points, cells, where, tolerance):
+        trial = barycentric(points, cells[cell], where[point])
         depth = trial.min(axis=0)
         np.fmax.at(best, point, depth)
         wins = np.flatnonzero(depth >= best[point])
@@ -37,7 +37,7 @@ def locate(
     return found, weights
 
 
-def _barycentric(points: np.ndarray, cells: np.ndarray, where: np.ndarray) -> np.ndarray:
+def barycentric(points: np.ndarray, cells: np.ndarray, where: np.ndarray) -> np.ndarray:
     """(corner, pair). Each weight is a volume seen from the point, so at a node they are exactly one and zeros."""
     spokes = corner_coordinates(points, cells) - where.T
     volumes = np.array([(-1) ** k * determinant(np.delete(spokes, k, axis=0)) for k in range(len(spokes))])
@@ -45,7 +45,7 @@ def _barycentric(points: np.ndarray, cells: np.ndarray, where: np.ndarray) -> np
         return volumes / volumes.sum(axis=0)
 
 
-def _candidates(
+def candidates(
     points: np.ndarray, cells: np.ndarray, where: np.ndarray, tolerance: float
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Batches of pairs (point, cell) in which the cell's box holds the point."""

@@ -130,7 +130,8 @@ def changes(earlier: Packed, later: Packed) -> list[str]:
             inner = [at for name in names for at in differences(old.get(name), now.get(name), f"{key}.{name}")]
             yield from [key] if inner and "" in old else inner
 
-    return [at for key, table in later[0].items() for at in differences(earlier[0].get(key), table, key)]
+    before: dict[str, Any] = {"well": [], "drain": [], "section": [], **earlier[0]}  # a folder of 0.1.0 has none
+    return [at for key, table in later[0].items() for at in differences(before.get(key), table, key)]
 
 
 def physics_changes(tables: Mapping[str, Any], arrays: Arrays, problem: Problem) -> list[str]:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
 from numbart.mistakes import Findings, shown
 from numbart.problem.names import Name, name
@@ -41,10 +41,31 @@ Places = Annotated[
 BySolute = Annotated[dict[str, Any], PlainValidator(_by_solute), WithJsonSchema({"type": "object"})]
 
 
+class Irrigation(Table):
+    """Water at `rate` for a `duration`, whenever the head at `probe` is `below` this and none is being given."""
+
+    probe: Name
+    below: float
+    rate: Value
+    duration: float = Field(gt=0)
+
+
+def _irrigation(value: Any) -> Irrigation | None:
+    return None if value is None else Irrigation.of(value)
+
+
+_KEYS_BY_TYPE = {
+    "atmospheric": ("rain", "evaporation", "min_head", "max_ponding", "per", "irrigation"),
+    "water-level": ("level",),
+    "seepage": ("threshold",),
+}
+
+
 class Boundary(Table):
     """The facets `on` some sides or groups, kept `where` a formula holds, and their conditions.
 
-    `head` is a length; `flux` (positive inward), `rain` and `evaporation` are lengths per time.
+    `head`, `total_head` (head + z), a river's `level` and the `threshold` at which seepage opens are lengths; `flux`
+    (positive inward), `rain` and `evaporation` are lengths per time.
 
     >>> Boundary(on="top", type="atmospheric", rain=0.5).on
     ('top',)
@@ -54,28 +75,34 @@ class Boundary(Table):
     on: Places = ()
     where: FormulaText | None = None
     head: Value | None = None
+    total_head: Value | None = None
     flux: Value | None = None
-    type: Literal["free-drainage", "seepage", "atmospheric"] | None = None
+    type: Literal["free-drainage", "seepage", "atmospheric", "water-level"] | None = None
+    level: Value | None = None
+    threshold: float | None = None
     rain: Value = 0.0
     evaporation: Value = 0.0
     min_head: float | None = None
     max_ponding: float = Field(default=0.0, ge=0)
     per: Literal["plan", "surface"] | None = None
+    irrigation: Annotated[Irrigation | None, BeforeValidator(_irrigation)] = None
     concentration: BySolute = Field(default_factory=dict)
     inflow_concentration: BySolute = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _has_one_water_condition(self) -> Self:
-        given = [key for key in ("head", "flux", "type") if getattr(self, key) is not None]
+        given = [key for key in ("head", "total_head", "flux", "type") if getattr(self, key) is not None]
         if len(given) > 1:
-            raise ValueError(f"give at most one of head, flux and type, not {' and '.join(given)}")
+            raise ValueError(f"give at most one of head, total_head, flux and type, not {' and '.join(given)}")
         return self
 
     @model_validator(mode="after")
-    def _weather_is_atmospheric(self) -> Self:
-        given = [key for key in ("rain", "evaporation", "min_head", "max_ponding", "per") if key in self.given()]
-        if self.type != "atmospheric" and (given := [key for key in given if getattr(self, key) is not None]):
-            raise ValueError(f'{given[0]} needs type = "atmospheric"')
+    def _keys_suit_the_type(self) -> Self:
+        for kind, keys in _KEYS_BY_TYPE.items():
+            if self.type != kind and (given := [key for key in keys if self.given().get(key) is not None]):
+                raise ValueError(f'{given[0]} needs type = "{kind}"')
+        if self.type == "water-level" and self.level is None:
+            raise ValueError('type = "water-level" needs a level: the height z of the water\'s surface')
         return self
 
     @model_validator(mode="after")

@@ -16,6 +16,7 @@ from numbart.mistakes import Findings, Mistakes, hint, nearest, shown
 from numbart.problem.boundary import Boundary
 from numbart.problem.consistency import check_consistency
 from numbart.problem.dating import put_dates_on_clock, seconds_of
+from numbart.problem.inside import Drain, Section, Well
 from numbart.problem.observation import Observation
 from numbart.problem.roots import Roots
 from numbart.problem.settings import Output, Solver, Time
@@ -52,10 +53,13 @@ CASE_KEYS = {
     "roots": "roots",
     "solutes": "solute",
     "boundaries": "boundary",
+    "wells": "well",
+    "drains": "drain",
     "time": "time",
     "solver": "solver",
     "output": "output",
     "probes": "probe",
+    "sections": "section",
     "fit": "fit",
     "observations": "observation",
 }
@@ -76,7 +80,10 @@ LISTED: dict[str, type[Table]] = {
     "soil": SoilTable,
     "solute": Solute,
     "boundary": Boundary,
+    "well": Well,
+    "drain": Drain,
     "probe": Probe,
+    "section": Section,
     "observation": Observation,
 }
 REQUIRED = {
@@ -96,6 +103,8 @@ def build(tables: Mapping[str, Any], folder: Path, found: Findings, source: str 
 
     Until the end, a table that is wrong stands as a draft with only its good keys, or as an object with none.
     """
+    if tables.get("initial") is None and _is_steady(tables.get("time")):
+        tables = {**tables, "initial": {"steady": True}}
     meant = _check_top_keys(tables, found)
     case = SimpleNamespace(title=tables.get("title", ""))
     if not isinstance(case.title, str):
@@ -129,6 +138,10 @@ def build(tables: Mapping[str, Any], folder: Path, found: Findings, source: str 
     check_consistency(case, found)
     Findings((_labelled(key, case), text) for key, text in found).raise_any(source)
     return {field: getattr(case, key) for field, key in CASE_KEYS.items()} | {"_epoch": epoch}
+
+
+def _is_steady(time: Any) -> bool:
+    return (time.get("steady") if isinstance(time, Mapping) else getattr(time, "steady", None)) is True
 
 
 def _check_top_keys(tables: Mapping[str, Any], found: Findings) -> set[str | None]:
@@ -271,7 +284,7 @@ def _with_plain_sides(entry: Boundary, mesh: Mesh) -> Boundary:
 
 def _labelled(key: str, case: SimpleNamespace) -> str:
     """`boundary.0.head (trench)`: the dotted key, and the name by which the user knows that entry."""
-    if not (entry := re.match(r"(soil|solute|boundary|probe)\.([0-9]+)", key)):
+    if not (entry := re.match(r"(soil|solute|boundary|well|drain|probe|section)\.([0-9]+)", key)):
         return key
     entries = getattr(case, entry[1])
     table = entries[int(entry[2])] if int(entry[2]) < len(entries) else None

@@ -19,13 +19,14 @@ from numbart.problem.dating import seconds_of
 from numbart.problem.names import check_solute_name
 from numbart.problem.names import name as checked_name
 from numbart.problem.settings import output_times
+from numbart.problem.site import check_site
 from numbart.problem.solute import BY_SOIL, sorbs
 from numbart.values.profile import Profile
 from numbart.values.series import Series
 from numbart.values.timeline import check_covers, check_not_negative
 
 MOST_SOLUTES = 24
-_NOT_NEGATIVE = ("rain", "evaporation", "transpiration", "density")
+_NOT_NEGATIVE = ("rain", "evaporation", "transpiration", "density", "depth", "irrigation")
 
 
 def check_consistency(case: SimpleNamespace, found: Findings) -> None:
@@ -37,6 +38,7 @@ def check_consistency(case: SimpleNamespace, found: Findings) -> None:
     _check_soils(case, found)
     _check_solutes(case, found)
     _check_boundaries(case, found)
+    check_site(case, found)
     with found.at("time.order"):
         if case.time.order == 2 and case.solver.transport_flux == "lagged":
             raise ValueError('solver.transport_flux = "lagged" is first order in time; leave out one of the two')
@@ -58,7 +60,7 @@ def _names(entries: Sequence[Any]) -> list[str]:
 
 
 def _check_names(case: SimpleNamespace, found: Findings) -> None:
-    for key in ("soil", "solute", "boundary", "probe"):
+    for key in ("soil", "solute", "boundary", "probe", "section"):
         entries, first = getattr(case, key), dict[str, int]()
         names: Sequence[str | None] = [getattr(entry, "name", None) for entry in entries]
         if key == "boundary":
@@ -74,11 +76,14 @@ def _check_names(case: SimpleNamespace, found: Findings) -> None:
 def values_of(case: Any) -> Iterator[tuple[str, Any]]:
     """Every value in space or time, with its dotted key."""
     tables = [("initial", case.initial, "head theta"), ("flow", case.flow, "source")]
-    tables += [("roots", case.roots, "transpiration density")]
+    tables += [("roots", case.roots, "transpiration density depth")]
     tables += [(f"soil.{k}", soil, "where ks_factor") for k, soil in enumerate(case.soil)]
     tables += [(f"solute.{k}", solute, "initial source") for k, solute in enumerate(case.solute)]
-    keys = "where head flux rain evaporation concentration inflow_concentration"
+    keys = "where head total_head level flux rain evaporation concentration inflow_concentration"
     tables += [(f"boundary.{k}", entry, keys) for k, entry in enumerate(case.boundary)]
+    for k, entry in enumerate(case.boundary):
+        tables.append((f"boundary.{k}.irrigation", getattr(entry, "irrigation", None), "rate"))
+    tables += [(f"well.{k}", well, "rate inflow_concentration") for k, well in enumerate(getattr(case, "well", ()))]
     for place, table, keys in tables:
         for key in keys.split():
             if isinstance(value := getattr(table, key, None), dict):
@@ -89,10 +94,10 @@ def values_of(case: Any) -> Iterator[tuple[str, Any]]:
 
 def _check_values(case: SimpleNamespace, found: Findings) -> None:
     for place, value in values_of(case):
-        key = place.split(".")[2 if place.startswith(("soil.", "solute.", "boundary.")) else 1]
+        key = place.split(".")[2 if place.startswith(("soil.", "solute.", "boundary.", "well.")) else 1]
         with found.at(place):
             if isinstance(value, str):
-                names = [] if key == "transpiration" else _axes(case)
+                names = [] if key in ("transpiration", "depth", "rate") else _axes(case)
                 names += {"where": [], "ks_factor": [], "flux": ["t", "head"]}.get(key, ["t"])
                 parse(value).check_names(names)
             elif key in _NOT_NEGATIVE:
@@ -190,6 +195,10 @@ def _check_by_soil(table: dict[str, Any], soils: Sequence[Any]) -> None:
 
 
 def _check_boundaries(case: SimpleNamespace, found: Findings) -> None:
+    for k, well in enumerate(case.well):
+        for solute in getattr(well, "inflow_concentration", ()):
+            with found.at(f"well.{k}.inflow_concentration"):
+                _check_known(solute, _names(case.solute), "solute")
     for k, entry in enumerate(case.boundary):
         for key in ("concentration", "inflow_concentration"):
             for solute in getattr(entry, key, ()):

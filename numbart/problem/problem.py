@@ -16,6 +16,7 @@ from numbart.mesh.mesh import Mesh
 from numbart.mistakes import Findings, hint
 from numbart.problem.boundary import Boundary, boundary_names
 from numbart.problem.build import CASE_KEYS, build
+from numbart.problem.inside import Drain, Section, Well
 from numbart.problem.observation import Observation
 from numbart.problem.plausibility import warn_about_units
 from numbart.problem.roots import Roots
@@ -60,10 +61,13 @@ class Problem:
     roots: Roots | None
     solutes: tuple[Solute, ...]
     boundaries: tuple[Boundary, ...]
+    wells: tuple[Well, ...]
+    drains: tuple[Drain, ...]
     time: Time
     solver: Solver
     output: Output
     probes: tuple[Probe, ...]
+    sections: tuple[Section, ...]
     fit: Unknowns | None
     observations: tuple[Observation, ...]
 
@@ -81,10 +85,13 @@ class Problem:
         roots: Roots | Keys | None = None,
         solutes: Sequence[Solute | Keys] = (),
         boundaries: Sequence[Boundary | Keys] = (),
+        wells: Sequence[Well | Keys] = (),
+        drains: Sequence[Drain | Keys] = (),
         time: Time | Keys | None = None,
         solver: Solver | Keys | None = None,
         output: Output | Keys | None = None,
         probes: Sequence[Probe | Keys] = (),
+        sections: Sequence[Section | Keys] = (),
         fit: Unknowns | Keys | None = None,
         observations: Sequence[Observation | Keys] = (),
         **unknown: Any,

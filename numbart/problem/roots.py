@@ -70,11 +70,16 @@ class SShape(Table):
 class Roots(Table):
     """The potential `transpiration` (length per time), spread by `density` and reduced by water stress.
 
+    No roots are further than `depth` below the surface. While the mean of the stress factor is above `compensation`,
+    roots in wet soil make up for the others.
+
     Without `transpiration`, [weather] and [crop] give it. `feddes` may be a crop's name until its problem is built.
     """
 
     transpiration: Value | None = None
     density: SpaceValue = 1.0
+    depth: Value | None = None
+    compensation: float = Field(default=1.0, gt=0, le=1)
     feddes: Annotated[Feddes | None, PlainValidator(_feddes), schema_of("Feddes", "string")] = None
     s_shape: Annotated[SShape | None, BeforeValidator(lambda value: None if value is None else SShape.of(value))] = None
 
@@ -97,6 +102,7 @@ class Roots(Table):
 
     @model_validator(mode="after")
     def _demand_is_of_time_alone(self) -> Self:
-        if isinstance(self.transpiration, Profile | Data | np.ndarray):
-            raise ValueError("transpiration varies in time alone; give its spread in space as density")
+        for key in ("transpiration", "depth"):
+            if isinstance(getattr(self, key), Profile | Data | np.ndarray):
+                raise ValueError(f"{key} varies in time alone; give its spread in space as density")
         return self

@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema, model_validator
 
 from numbart.mistakes import shown
 from numbart.text.zones import as_date
@@ -51,7 +51,11 @@ class Time(Table):
     """The run's span. With `step` the steps are fixed; without it they adapt to `tolerance`, up to `max_step`.
 
     `start` and `end` may be dates. A dated `start` is time 0, and in a `Problem` both are numbers.
+
+    With `steady` the flow is the steady one throughout. Without an `end`, the run then lasts one unit of time.
     """
+
+    model_config = ConfigDict(json_schema_extra={"required": []})
 
     end: Moment
     start: Moment = 0.0
@@ -59,6 +63,18 @@ class Time(Table):
     tolerance: float | None = Field(default=None, gt=0, lt=1)
     max_step: float | None = Field(default=None, gt=0)
     order: int | None = Field(default=None, ge=1, le=2)
+    steady: bool = False
+
+    def __init__(self, /, **keys: Any) -> None:
+        if keys.get("steady") is not True or "end" in keys:
+            super().__init__(**keys)
+            return
+        super().__init__(**keys, end=number(keys["start"]) + 1 if is_number(keys.get("start")) else 1.0)
+        self.model_fields_set.discard("end")
+
+    def as_written(self) -> Self:
+        written = super().as_written()
+        return type(self)(**written.given()) if written is not self and "end" not in written.given() else written
 
     @property
     def _has_dates(self) -> bool:

@@ -61,15 +61,20 @@ class Units(Table):
 
 
 class Initial(Table):
-    """The start: `head` (length), `theta` or both; or `result`, the folder of an earlier run on the same mesh."""
+    """The start: `head` (length), `theta` or both; or `result`, the folder of an earlier run on the same mesh.
+
+    With `steady` the run starts from the steady flow, and those are only a guess, which may be left out.
+    """
 
     head: SpaceValue | None = None
     theta: SpaceValue | None = None
     result: FilePath | None = None
+    steady: bool = False
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        if (self.head is None and self.theta is None) == (self.result is None):
+        sources = (self.head is not None or self.theta is not None) + (self.result is not None)
+        if sources > 1 or not (sources or self.steady):
             raise ValueError("give head, theta or both; or else result alone")
         return self
 

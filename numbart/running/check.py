@@ -26,7 +26,7 @@ def check_on_mesh(problem: Problem) -> list[str]:
         for load in forcing.loads:
             load.field.at(moment)
     if problem.roots and not forcing.roots_grow and not forcing.root_density.any():
-        refuse_rootless(time.start)
+        refuse_rootless(forcing)
     counts, areas = np.bincount(layout.cell_soil, minlength=len(problem.soils)), boundaries.areas().sum(axis=1)
     lines = [f"{name}: {count:,} cells" for name, count in zip(layout.soil_names, counts)]
     for place, chosen in zip(boundaries.places, boundaries.chosen):

@@ -62,7 +62,7 @@ def solve_auto(auto: Auto, data_changed: bool, trend: Trend, ahead: float) -> bo
     moves = flow.point.dt > STEADY_REACH * steady_in or data_changed or bool(flow.roots and flow.roots.grows)
     if moves:
         before = equations.iterations
-        if not _solve_water(auto, trend, ahead):
+        if not solve_water(auto, trend, ahead):
             return False
         auto.is_laboured = equations.iterations - before > auto.newton.limit / 2
         steady_in = flow.point.dt if equations.iterations == before and _is_unmoved(auto) else 0.0
@@ -73,7 +73,7 @@ def solve_auto(auto: Auto, data_changed: bool, trend: Trend, ahead: float) -> bo
 
 
 @routine
-def _solve_water(auto: Auto, trend: Trend, ahead: float) -> bool:
+def solve_water(auto: Auto, trend: Trend, ahead: float) -> bool:
     flow = auto.equations.flow
     save(auto.equations, auto.start)
     if ahead > 0:

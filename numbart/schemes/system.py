@@ -14,6 +14,7 @@ from numbart.runtime.jit import inline
 from numbart.runtime.routines import feature, routine
 from numbart.runtime.structs import Doubles, Ints, Struct, Table, array_of
 from numbart.runtime.workers import largest
+from numbart.schemes.low_rank import LowRank, solve_with_sinks
 from numbart.solutes.coupling import add_by_water
 from numbart.solutes.equation import SoluteEquation, hold_solute
 from numbart.water.laws import BY_HEAD, BY_MISMATCH, BY_SOLUTE
@@ -27,6 +28,7 @@ class System(Struct):
     has_flow: bool
     solutes: tuple[SoluteEquation, ...]
     linear: BlockSystem
+    low_rank: LowRank | None
     field_of: Ints  # each of the problem's solutes, or -1
     block_of: Annotated[np.ndarray, array_of(np.int64, 2)]  # each pair of fields in `linear.blocks`, or -1
     acting_steps: Table  # the increments of the solutes that act on the water, if it holds them and the water
@@ -54,6 +56,7 @@ class System(Struct):
         self.block_of[tuple(zip(*blocks))] = range(len(blocks))
         solver = make_solver(domain.pattern, domain.part, kinds, domain.problem.solver.linear, domain.threads)
         self.linear = BlockSystem(solver, blocks, np.zeros((len(kinds), domain.owned)))
+        self.low_rank = LowRank(flow, self.linear) if has_flow and flow.sharings else None
         self.acting_steps = np.zeros((len(acting), domain.owned))
         self.flow_scratch, self.solute_scratch = np.zeros((2, entries))
 
@@ -62,7 +65,10 @@ class System(Struct):
 def solve_system(system: System, tolerance: float, exact: bool = True, mismatch: bool = False) -> bool:
     """Leave the increments in `linear.x`. Only `exact` couples the fields; `mismatch` allows for (2) not holding."""
     assemble_system(system, exact, mismatch)
-    if not solve_blocks(system.linear, tolerance, exact):
+    if system.low_rank:
+        if not solve_with_sinks(system.low_rank, tolerance, exact):
+            return False
+    elif not solve_blocks(system.linear, tolerance, exact):
         return False
     for k in range(len(system.acting_steps)):
         copy(system.linear.x[system.field_of[system.flow.domain.acting[k]]], system.acting_steps[k])
@@ -87,7 +93,7 @@ def assemble_system(system: System, exact: bool, mismatch: bool) -> None:
     if system.has_flow:
         hold(flow, flow.matrix, 1.0)
         for k, node in enumerate(contacts.nodes):
-            if flow.is_leaping and contacts.fixed_by[k] >= 0:
+            if flow.is_leaping and flow.forcing.head[k] >= contacts.fixed_from[k]:
                 leap = flow.forcing.head[k] - flow.water.head[node]
                 rhs[0, node] = flow.matrix[flow.domain.pattern.diagonal[node]] * leap
     if len(system.solutes):

@@ -13,6 +13,7 @@ from numbart.runtime.structs import Doubles, Ints, Struct
 from numbart.runtime.workers import add_up
 from numbart.schemes.equations import Equations
 from numbart.solutes.crossing import carried, in_the_open
+from numbart.stepping.sections import Sections, book_sections, close_sections
 from numbart.stepping.state import State
 from numbart.water.surface import pond_at
 
@@ -21,7 +22,7 @@ class Account(Struct):
     """The columns of water or of one solute. Of a run of columns, this is the first."""
 
     stored: int
-    inflow: int  # a run, by boundary entry
+    inflow: int  # a run, by boundary entry, well and drain
     source: int
     uptake: int
     reacted: int  # water has none
@@ -36,6 +37,7 @@ class Weather(Struct):
 
     evaporation: int
     rain: int
+    irrigation: int
     potential_evaporation: int
     potential_transpiration: int
 
@@ -45,6 +47,7 @@ class Budget(Struct):
     water: Account
     solutes: tuple[Account, ...]
     weather: Weather
+    sections: Sections | None
     entries: int
     open_place: Ints  # each contact's entry among the atmospheric ones, or -1
     is_total: Doubles  # 1 for a column that adds up a flow, 0 for a level
@@ -54,7 +57,8 @@ class Budget(Struct):
     def __init__(self, equations: Equations) -> None:
         self.equations, domain, self.columns, totals = equations, equations.flow.domain, ["time"], [False]
         problem, names = domain.problem, domain.boundaries.names
-        is_open = np.array([entry.type == "atmospheric" for entry in problem.boundaries], bool)
+        is_open = np.zeros(len(names), bool)
+        is_open[: len(problem.boundaries)] = [entry.type == "atmospheric" for entry in problem.boundaries]
         above = [name for name, chosen in zip(names, is_open) if chosen]
         self.entries, self.open_place = len(names), np.where(is_open, is_open.cumsum() - 1, -1)[domain.contacts.entry]
 
@@ -88,6 +92,10 @@ class Budget(Struct):
             account.pond = add(f"{name}_pond", above, False)
         if problem.roots:
             weather.potential_transpiration = add("potential_transpiration")
+        weather.irrigation = add("irrigation", above)
+        self.sections = Sections(equations, len(self.columns)) if problem.sections else None
+        for name in ("water", *solutes):
+            add(f"{name}_through", [section.name for section in problem.sections])
         self.is_total, (self.row, self.pending) = np.array(totals, float), np.zeros((2, len(totals)))
 
     @property
@@ -96,6 +104,8 @@ class Budget(Struct):
 
     def open(self, state: State, start: list[float] | None = None) -> None:
         """Begin at `state`, or go on from it with the amounts that the run began with."""
+        if self.sections:
+            self.sections.stored[:] = state.stored
         close_step(self, state)
         for k, account in enumerate((self.water, *self.solutes)):
             account.start = start[k] if start else self.row[account.stored]
@@ -121,7 +131,8 @@ def book_stage(budget: Budget, time: float) -> None:
         if place >= 0:
             pending[water.runoff + place] += time * crossing.runoff[k]
             pending[weather.evaporation + place] += time * crossing.evaporation[k]
-            pending[weather.rain + place] += time * crossing.supply[k]
+            pending[weather.rain + place] += time * (crossing.supply[k] - flow.forcing.irrigation[k])
+            pending[weather.irrigation + place] += time * flow.forcing.irrigation[k]
             pending[weather.potential_evaporation + place] += time * crossing.demand[k]
     for node, source in enumerate(flow.forcing.source):
         pending[water.source] += time * flow.domain.mass[node] * source
@@ -132,6 +143,8 @@ def book_stage(budget: Budget, time: float) -> None:
         )
     if len(budget.solutes):
         _book_solutes(budget, time)
+    if budget.sections:
+        book_sections(budget.sections, time, pending)
 
 
 @feature
@@ -172,6 +185,8 @@ def close_step(budget: Budget, state: State) -> None:
             pending[budget.water.pond + place] += pond
             for index, account in enumerate(budget.solutes):
                 pending[account.pond + place] += pond * state.pond_c[index, contacts.row[k]]
+    if budget.sections:
+        close_sections(budget.sections, state, pending)
     add_up(domain.workers, pending)
     for column in range(len(row)):
         row[column] = budget.is_total[column] * row[column] + pending[column]

@@ -32,7 +32,9 @@ class Diagnosis(Struct):
         floors = contacts.floor[np.isfinite(contacts.floor)]
         self.driest = -domain.ranks.max(-min(OVEN_DRY * domain.soils["scale"].max(), 2 * floors.min(initial=0)))
         outlets = (contacts.fixed_by >= 0).any() or np.isfinite(contacts.ceiling).any() or self.flow.forcing.by_head
-        self.can_fill = not domain.ranks.max(int(bool(outlets) or domain.soils["storage"].any()))
+        self.can_fill = not domain.ranks.max(
+            int(bool(outlets or domain.problem.drains) or domain.soils["storage"].any())
+        )
 
     def too_dry(self, old: State, share: float = 1.0) -> str | None:
         """Whether the iterate's heads are being pulled below `share` of any that a soil can have."""

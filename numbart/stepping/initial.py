@@ -15,6 +15,7 @@ from numbart.soils.response import BUILT_IN, PER_STEP, ROOM, conductivity, follo
 from numbart.solutes.equation import weigh
 from numbart.stepping.diagnosis import bad_formula
 from numbart.stepping.stages import Stages
+from numbart.stepping.steady import settle
 from numbart.storage.snapshot import Snapshot
 from numbart.water.laws import Point, visit
 from numbart.water.surface import FIXED
@@ -56,6 +57,8 @@ def initial_values(layout: Layout) -> InitialValues:
             saturation = _saturation(
                 layout, layout.bind(initial.theta, "initial.theta").at(time)[pairs.node], head is None
             )
+    if head is None and saturation is None:  # a steady start with no guess
+        head = np.zeros(len(part.points))
     pond_c = c[:, : part.owned].copy()  # unless it is handed on, standing water is like the water just below it
     for index, values in ponds.items():
         pond_c[index] = values
@@ -107,6 +110,9 @@ def set_initial_state(stages: Stages) -> None:
     with domain.ranks.together():
         if fault := bad_formula(flow):
             raise InputError(f"{fault}, in the initial state")
+    if domain.problem.initial.steady or domain.problem.time.steady:
+        stages.old.values[:] = state.values
+        settle(stages)
     for stored, solute in zip(state.stored, stages.equations.solutes):
         weigh(solute)
         stored[:] = solute.amounts.stored

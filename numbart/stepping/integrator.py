@@ -16,6 +16,7 @@ from numbart.stepping.course import END, REACH
 from numbart.stepping.data_error import DataError, error_of_data
 from numbart.stepping.diagnosis import Diagnosis, is_suspect
 from numbart.stepping.error_control import ErrorControl, estimate_error
+from numbart.stepping.irrigation import Irrigator, cut_step, overshoots, switch_valves
 from numbart.stepping.probes import Probes, read_probes
 from numbart.stepping.stages import FULL_REACH, Stages, take_step
 from numbart.stepping.state import copy_state
@@ -33,6 +34,7 @@ class Integrator(Struct):
     data: DataError | None  # likewise, if any data are formulas or functions of time
     diagnosis: Diagnosis
     probes: Probes
+    irrigator: Irrigator | None
     budget_width: int  # how many of the budget's columns a row holds
     rows: Table
     count: int  # of the rows that wait there
@@ -53,6 +55,8 @@ class Integrator(Struct):
         self.data = (
             DataError(domain, forcing, self.control.tolerance, stages.order) if self.control and follows else None
         )
+        irrigates = any(entry.irrigation for entry in domain.problem.boundaries)
+        self.irrigator = Irrigator(stages, self.clock, probes) if irrigates else None
         self.keep_columns(len(stages.budget.columns))
 
     def keep_columns(self, count: int) -> None:
@@ -90,6 +94,8 @@ def _attempt(run: Integrator) -> bool:
     stages, clock, control, start = run.stages, run.clock, run.control, run.stages.old.time
     while True:
         end = next_end(clock, start)
+        if run.irrigator:
+            end = cut_step(run.irrigator, end)
         refinable = end - start > BRIEF * control.horizon if control else False
         data_error = error_of_data(run.data, start, end) if run.data else 0.0
         if not (data_error > 1 and refinable and reject(clock, start, end, max(SAFETY / sqrt(data_error), 0.2))):
@@ -118,6 +124,8 @@ def _attempt(run: Integrator) -> bool:
             factor = max(factor, 1.2)
         elif stages.is_laboured:
             factor = min(factor, 1.1)  # not 1, or a run could creep for ever without failing
+    if run.irrigator and not (course and course.is_followed) and overshoots(run.irrigator):
+        return False
     if is_suspect(run.diagnosis):
         _refuse_if_too_dry(run)
     if control:
@@ -129,6 +137,8 @@ def _attempt(run: Integrator) -> bool:
     close_step(stages.budget, stages.new)
     copy_state(stages.new, stages.old)
     run.last_step, stages.steady_in = end - start, stages.auto.steady_in if stages.auto else 0.0
+    if run.irrigator:
+        switch_valves(run.irrigator)
     return True
 
 

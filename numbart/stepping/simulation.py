@@ -15,6 +15,7 @@ from numbart.runtime.ranks import Ranks, each_reading
 from numbart.stepping.course import Course
 from numbart.stepping.initial import set_initial_state
 from numbart.stepping.integrator import Integrator, advance, write_row
+from numbart.stepping.irrigation import switch_valves
 from numbart.stepping.probes import Probes
 from numbart.stepping.restart import restart_arrays, restart_scalars, restore
 from numbart.stepping.stages import Stages
@@ -69,13 +70,20 @@ class Simulation:
             self.stages.old,
         )
         self._earlier_linear, self._next_output = 0, -np.inf
+        irrigator = self.integrator.irrigator
         if saved:
+            if irrigator:
+                irrigator.restore(saved.scalars["irrigation"])
             restore(self.integrator, saved)
             self._earlier_linear = saved.scalars["counts"]["linear_iterations"]
         else:
             set_initial_state(self.stages)
             self.stages.budget.open(self.state)
             write_row(self.integrator)
+            if irrigator:
+                switch_valves(irrigator)
+            if problem.time.steady and not problem.solutes:
+                self.integrator.clock.wanted = problem.time.end - problem.time.start
         self.budget_columns = tuple(self.stages.budget.columns[: self.integrator.budget_width])
         self.probe_columns = probes.columns
 
@@ -155,4 +163,6 @@ class Simulation:
             return Snapshot(self.time, *self.fields(), flux)
         scalars: dict[str, Any] = {"counts": self.counts, "usual_order": self._usual_order}
         scalars |= restart_scalars(self.integrator)
+        if self.integrator.irrigator:
+            scalars["irrigation"] = self.integrator.irrigator.save()
         return Snapshot(self.time, *self.fields(), flux, restart_arrays(domain, self.state), scalars)

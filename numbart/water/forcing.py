@@ -11,12 +11,16 @@ from numbart.assembly.loads import HEAD, Load, T, evaluate_at, read_load
 from numbart.assembly.pairs import Layout
 from numbart.errors import InputError
 from numbart.formulas.parse import Formula, parse
+from numbart.problem.boundary import Boundary
+from numbart.problem.inside import Well
 from numbart.runtime.intrinsics import stack
 from numbart.runtime.routines import feature, routine
-from numbart.runtime.structs import Doubles, Struct
+from numbart.runtime.structs import Doubles, Ints, Struct
 from numbart.runtime.workers import Workers, anywhere
 from numbart.values.field import Field, FormulaField, SeriesField
 from numbart.water.contacts import Boundaries
+
+_ANY = np.zeros(1, int)  # the node at which to read a value of time alone
 
 
 class Forcing(Struct):
@@ -32,6 +36,15 @@ class Forcing(Struct):
     source: Doubles  # per owned node, or empty
     transpiration: Doubles  # its one entry
     root_density: Doubles  # per owned node, or empty
+    root_depth: Doubles  # its one entry, if there is a depth
+    well_rate: Doubles
+    # At the contacts with irrigation, the supply is the rain plus any of that:
+    irrigated: Ints
+    irrigated_by: Ints  # the entry of each of those
+    rain: Doubles
+    irrigation_rate: Doubles
+    irrigation: Doubles  # per contact
+    is_irrigating: Ints  # per boundary entry
 
     def __init__(self, layout: Layout, boundaries: Boundaries) -> None:
         self._layout, self._loads = layout, list[Load]()
@@ -40,6 +53,12 @@ class Forcing(Struct):
         self.time, self.head = problem.time.start, np.zeros(len(contacts.nodes))
         self.supply, self.supply_slope, self.demand = np.zeros((3, count))
         self.transpiration, self.root_density = np.zeros(1), np.zeros(owned * bool(problem.roots))
+        self.root_depth, self.well_rate = np.zeros(0), np.zeros(len(problem.wells))
+        self.irrigated = np.flatnonzero(
+            np.isin(contacts.entry, [k for k, entry in enumerate(problem.boundaries) if entry.irrigation])
+        )
+        self.irrigated_by, self.is_irrigating = contacts.entry[self.irrigated], np.zeros(len(problem.boundaries), int)
+        self.irrigation, (self.rain, self.irrigation_rate) = np.zeros(count), np.zeros((2, len(self.irrigated)))
         self.inflow_concentration = np.zeros((len(solutes), count))
         self.fixed_nodes = [np.flatnonzero(fixing >= 0) for fixing in boundaries.concentration_by]
         self.concentration = [np.zeros(len(nodes)) for nodes in self.fixed_nodes]
@@ -50,11 +69,18 @@ class Forcing(Struct):
             self.source = self._source(problem.flow.source, "flow.source", owned, True)
             self.solute_source = [self._source(s.source, f"solute {s.name!r}, source", owned, False) for s in solutes]
             if roots := problem.roots:
-                self._add(roots.transpiration, "roots.transpiration", np.zeros(1, int), self.transpiration, low=0)
+                self._add(roots.transpiration, "roots.transpiration", _ANY, self.transpiration, low=0)
                 self.roots_grow = self._add(roots.density, "roots.density", slice(owned), self.root_density, low=0)
+                if roots.depth is not None:
+                    depth = self.root_depth = np.zeros(1)
+                    self.roots_grow |= self._add(roots.depth, "roots.depth", _ANY, depth, is_rate=False, low=0)
             for index in range(len(problem.boundaries)):
                 self._add_water(index, boundaries)
-                self._add_solutes(index, boundaries)
+            for k, well in enumerate(problem.wells):
+                self._add(well.rate, f"well {well.name!r}, rate", _ANY, self.well_rate, [k])
+            carrying: list[Boundary | Well] = [*problem.boundaries, *problem.wells]
+            for index, entry in enumerate(carrying):
+                self._add_solutes(index, entry, boundaries)
         self.loads = tuple(load for load in self._loads if not load.field.uses_head)
         self.by_head = tuple(load for load in self._loads if load.field.uses_head)
         self.calls_user = any(not isinstance(load.field, SeriesField | FormulaField) for load in self._loads)
@@ -77,6 +103,7 @@ class Forcing(Struct):
         weight: Any = 1.0,
         is_rate: bool = True,
         moves_water: bool = True,
+        offset: Any = 0.0,
         **bounds: float,
     ) -> bool:
         """Returns whether it changes in time."""
@@ -86,10 +113,15 @@ class Forcing(Struct):
             self.functions.append(field)
         if field.uses_head and not place.endswith("flux"):
             raise InputError(f"{place}: only a boundary's flux may depend on head")
+        if field.varies and moves_water and self._layout.problem.time.steady:
+            raise InputError(
+                f"{place} changes in time, and time.steady needs a constant. Give its mean; or, to start from the "
+                "steady flow and go on, set initial.steady = true instead"
+            )
         if field.varies or field.uses_head:
-            self._loads.append(Load(field, target, where, weight, is_rate=is_rate, moves_water=moves_water))
+            self._loads.append(Load(field, target, where, weight, offset, is_rate=is_rate, moves_water=moves_water))
         else:
-            target[where] = weight * field.at(self.time)
+            target[where] = weight * field.at(self.time) + offset
         return field.varies
 
     def _note(self, value: Any, points: np.ndarray) -> None:
@@ -108,25 +140,31 @@ class Forcing(Struct):
         entry, place, contacts = self._layout.problem.boundaries[index], boundaries.places[index], boundaries.contacts
         own = np.flatnonzero(contacts.entry == index)
         nodes, area = contacts.node[own], contacts.area[own]
-        if entry.head is not None:
-            fixed = np.flatnonzero(contacts.fixed_by == index)
-            self._add(entry.head, f"{place}, head", contacts.nodes[fixed], self.head, fixed, is_rate=False)
-        elif entry.flux is not None:
+        fixed, gravity = np.flatnonzero(contacts.fixed_by == index), self._layout.problem.flow.gravity
+        held = contacts.nodes[fixed]
+        height = gravity * self._layout.part.points[held, -1]
+        for key, weight, offset in (("head", 1.0, 0.0), ("total_head", 1.0, -height), ("level", gravity, -height)):
+            if (value := getattr(entry, key)) is not None:
+                self._add(value, f"{place}, {key}", held, self.head, fixed, weight, is_rate=False, offset=offset)
+        if entry.flux is not None:
             self._add(entry.flux, f"{place}, flux", nodes, self.supply, own, area)
         elif entry.type == "atmospheric":
-            self._add(entry.rain, f"{place}, rain", nodes, self.supply, own, area, low=0)
+            target, where = self.supply, own
+            if entry.irrigation:
+                target, where, rate = self.rain, np.flatnonzero(self.irrigated_by == index), entry.irrigation.rate
+                self._add(rate, f"{place}, irrigation.rate", nodes, self.irrigation_rate, where, area, low=0)
+            self._add(entry.rain, f"{place}, rain", nodes, target, where, area, low=0)
             self._add(entry.evaporation, f"{place}, evaporation", nodes, self.demand, own, area, low=0)
 
-    def _add_solutes(self, index: int, boundaries: Boundaries) -> None:
-        problem, place = self._layout.problem, boundaries.places[index]
-        entry, add = problem.boundaries[index], self._add
+    def _add_solutes(self, index: int, entry: Boundary | Well, boundaries: Boundaries) -> None:
+        problem, place, add = self._layout.problem, boundaries.places[index], self._add
         for k, name in enumerate(solute.name for solute in problem.solutes):
             if name in entry.inflow_concentration:
                 own = np.flatnonzero(boundaries.inflow_by[k] == index)
                 value, target = entry.inflow_concentration[name], self.inflow_concentration[k]
                 where = f"{place}, inflow_concentration.{name}"
                 add(value, where, boundaries.contacts.node[own], target, own, moves_water=False, low=0)
-            if name in entry.concentration:
+            if isinstance(entry, Boundary) and name in entry.concentration:
                 own = np.flatnonzero(boundaries.concentration_by[k][self.fixed_nodes[k]] == index)
                 value, target = entry.concentration[name], self.concentration[k]
                 where = f"{place}, concentration.{name}"
@@ -141,6 +179,9 @@ def read_forcing(workers: Workers, forcing: Forcing, within: float, time: float,
         changed |= read_load(workers, load, within, time, rate_time) and load.moves_water
     for load in forcing.by_head:
         changed |= load.varies
+    for index, k in enumerate(forcing.irrigated):
+        forcing.irrigation[k] = forcing.irrigation_rate[index] * forcing.is_irrigating[forcing.irrigated_by[index]]
+        forcing.supply[k] = forcing.rain[index] + forcing.irrigation[k]
     return anywhere(workers, changed)
 
 

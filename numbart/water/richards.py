@@ -31,9 +31,11 @@ from numbart.water.laws import (
     Water,
     evaluate_soils,
 )
+from numbart.water.sharing import Sharing
 from numbart.water.surface import Crossing, add_boundary_slopes, cross_boundary, hold_heads
 from numbart.water.updates import move_blocks, move_safely
 from numbart.water.uptake import Uptake, read_roots, restrain, take_up
+from numbart.water.wells import Screen, Wells, draw, restrain_pumps
 
 
 class Measure(NamedTuple):
@@ -66,6 +68,7 @@ class FlowEquation(Struct):
     domain: Domain
     forcing: Forcing
     roots: Uptake | None
+    wells: Wells | None
     origin: Origin
     water: Water  # the iterate
     point: Point  # those two again, with the solutes and the stage's length
@@ -74,6 +77,7 @@ class FlowEquation(Struct):
     balance: Balance
     crossing: Crossing
     matrix: Doubles
+    sharings: tuple[Sharing, ...]  # the rest of the Jacobian
     # The iteration's own:
     is_leaping: bool  # see `begin`
     is_softened: bool
@@ -85,6 +89,12 @@ class FlowEquation(Struct):
         """`c` is the solutes' iterate, which this reads and never writes."""
         self.domain, self.forcing, self.origin, self.water = domain, forcing, origin, water
         self.roots = Uptake(domain.problem.roots, domain, forcing) if domain.problem.roots else None
+        self.wells = Wells(domain, forcing) if domain.problem.wells or domain.problem.drains else None
+        sinks: list[Uptake | Screen] = [
+            *([self.roots] if self.roots else []),
+            *(self.wells.screens if self.wells else []),
+        ]
+        self.sharings = tuple(sink.sharing for sink in sinks if sink.sharing)
         l = Stabilisation(capillary=-1.0)
         self.point = Point(domain.pairs, domain.soils, domain.elevation, origin, water, c, domain.acting, 1.0, l)
         self.slopes = Slopes(*np.zeros((3, BY_SOLUTE + len(domain.acting), len(water.p))))
@@ -106,7 +116,7 @@ def begin(flow: FlowEquation, dt: float) -> None:
     """
     domain, contacts, leaps = flow.domain, flow.domain.contacts, False
     for row, node in enumerate(contacts.nodes):
-        leaps |= contacts.fixed_by[row] >= 0 and flow.forcing.head[row] != flow.water.head[node]
+        leaps |= flow.water.head[node] != flow.forcing.head[row] >= contacts.fixed_from[row]
     flow.point.dt, flow.is_leaping = dt, anywhere(domain.workers, leaps)
     if flow.roots:
         read_roots(domain.workers, flow.roots)
@@ -131,6 +141,8 @@ def evaluate(flow: FlowEquation, method: int = TIED, tie: bool = False, releasin
     assemble_flow(workers, domain.elements, domain.pattern, balance, water.conductivity, k_slope, dt, 1.0, flow.matrix)
     if len(forcing.by_head):
         read_by_head(forcing, contacts.node, water.head, method > NEWTON)
+    if flow.wells:
+        draw(flow.wells, water, k_slope, dt, method <= NEWTON, balance)
     released, held, crossed = cross_boundary(contacts, crossing, water, balance, dt, domain.head_step, releasing)
     anchoring = add_boundary_slopes(contacts, crossing, k_slope, dt, 1.0, domain.pattern.diagonal, flow.matrix)
     worst, unsteady, total, squares, noise, capacity = measure_flow(workers, balance, domain.mass, domain.head_step)
@@ -183,6 +195,8 @@ def move(flow: FlowEquation, head: np.ndarray, c: np.ndarray) -> float:
     flow.is_leaping = False
     if flow.roots:
         restrain(flow.roots, flow.water.head, head)
+    if flow.wells:
+        restrain_pumps(flow.wells, flow.water.head, head)
     done = flow.moved_blocks[: len(flow.moved_blocks) * (not flow.is_softened)]
     if len(done):
         change = move_blocks(workers, flow.point, flow.slopes, head, flow.domain.blocks, done)

@@ -50,7 +50,9 @@ def hold_heads(
         demand = 0.0
         for contact in range(contacts.start[index], contacts.start[index + 1]):
             demand += crossing.demand[contact]
-        if contacts.fixed_by[index] >= 0:
+        if mode == FIXED and fixed[index] < contacts.fixed_from[index]:  # the water level has fallen below it
+            mode = AT_CEILING if head >= contacts.ceiling[index] else FREE
+        if fixed[index] >= contacts.fixed_from[index]:
             mode, head = FIXED, head if not_yet else fixed[index]
         elif demand == 0 and mode in (PARCHED, AT_FLOOR):
             mode = FREE

@@ -1,19 +1,24 @@
-"""Water uptake by roots: the demand, shared out by the root density and reduced by stress."""
+"""Water uptake by roots: the demand, shared out by the root density and reduced by stress.
+
+With compensation (Jarvis 1989), it is divided by the mean stress factor ω, or by the critical one if that is larger.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
 from numbart.errors import InputError
+from numbart.mesh.lines import depth_below_surface, reach_along
 from numbart.problem.roots import ByDemand, Roots
 from numbart.runtime.intrinsics import clear
 from numbart.runtime.jit import inline
-from numbart.runtime.routines import feature, interpreted
+from numbart.runtime.routines import feature, interpreted, routine
 from numbart.runtime.structs import Doubles, Ints, Struct
 from numbart.runtime.workers import Workers, total
 from numbart.water.domain import Domain
 from numbart.water.forcing import Forcing
 from numbart.water.laws import Balance
+from numbart.water.sharing import Sharing
 
 _UNSTRESSED, _FEDDES, _S_SHAPE = range(3)
 
@@ -40,6 +45,7 @@ class Stress(Struct):
 
 
 class Uptake(Struct):
+    workers: Workers
     forcing: Forcing
     stress: Stress
     mass: Doubles
@@ -50,13 +56,23 @@ class Uptake(Struct):
     weight: Doubles  # the area of ground whose demand each of them meets
     demand: float  # the stage's potential transpiration
     rate: Doubles  # the volume per time that each owned node loses
-    slope: Doubles  # its derivative by the head
+    slope: Doubles  # its derivative by the head, at a fixed ω
+    critical: float
+    sharing: Sharing | None  # with compensation
+    shallowest: Doubles  # the range of depth that each owned node stands for, if the roots have a depth
+    deepest: Doubles
 
     def __init__(self, roots: Roots, domain: Domain, forcing: Forcing) -> None:
         self.forcing, self.stress, self.mass, self.grows = forcing, Stress(roots), domain.mass, forcing.roots_grow
         upward = np.maximum(domain.part.outline.normal[:, -1], 0)
         self.ground = domain.ranks.sum(float(upward @ domain.boundaries.areas().sum(axis=1)))
         self.nodes, (self.weight, self.rate, self.slope) = np.zeros(domain.owned, int), np.zeros((3, domain.owned))
+        self.workers, self.critical, self.sharing = domain.workers, roots.compensation, None
+        if roots.compensation < 1 or "compensation" in roots.given():
+            self.sharing = Sharing(self.nodes, *np.zeros((2, domain.owned)))
+        if roots.depth is not None:
+            depth = domain.layout.with_ghosts(depth_below_surface(domain.part))
+            self.shallowest, self.deepest = reach_along(domain.part, depth)
         _spread_roots(domain.workers, self)
 
 
@@ -79,13 +95,17 @@ def read_roots(workers: Workers, roots: Uptake) -> None:
 def _spread_roots(workers: Workers, roots: Uptake) -> None:
     density, count, whole = roots.forcing.root_density, 0, 0.0
     for node in range(len(density)):
-        if density[node] > 0:
-            roots.nodes[count], roots.weight[count] = node, roots.mass[node] * density[node]
+        rooted = 1.0
+        for depth in roots.forcing.root_depth:
+            top = roots.shallowest[node]
+            rooted = min((depth - top) / (roots.deepest[node] - top), 1.0) if depth > top else 0.0
+        if density[node] * rooted > 0:
+            roots.nodes[count], roots.weight[count] = node, roots.mass[node] * density[node] * rooted
             whole += roots.weight[count]
             count += 1
     roots.count, whole = count, total(workers, whole)
     if whole == 0 and (roots.demand > 0 or not roots.grows):
-        refuse_rootless(roots.forcing.time)
+        refuse_rootless(roots.forcing)
     for k in range(count):
         roots.weight[k] *= roots.ground / whole
     clear(roots.rate)
@@ -93,7 +113,13 @@ def _spread_roots(workers: Workers, roots: Uptake) -> None:
 
 
 @interpreted
-def refuse_rootless(time: float) -> None:
+def refuse_rootless(forcing: Forcing) -> None:
+    time = forcing.time
+    for depth in forcing.root_depth:
+        raise InputError(
+            f"there are no roots to meet the transpiration at t = {time:g}, when roots.depth is {depth:g}; it is a "
+            "length below the surface, and roots.density must be above 0 somewhere within it"
+        )
     raise InputError(f"roots.density is 0 at every node at t = {time:g}; check it against the mesh, where z points up")
 
 
@@ -129,17 +155,40 @@ def _s_shape(stress: Stress, head: float) -> tuple[float, float]:
     return factor, -stress.exponent * factor * (1 - factor) / head
 
 
+@inline
+def _factor(stress: Stress, head: float) -> tuple[float, float]:
+    if stress.model == _FEDDES:
+        return _feddes(stress, head)
+    return _s_shape(stress, head) if stress.model == _S_SHAPE else (1.0, 0.0)
+
+
+@routine
+def _compensate(roots: Uptake, sharing: Sharing, head: np.ndarray, dt: float, exact: bool) -> float:
+    """Returns what the uptake is divided by."""
+    mean = varies = 0.0
+    for k in range(roots.count):
+        factor, by_head = _factor(roots.stress, head[roots.nodes[k]])
+        sharing.loss[k], sharing.slope[k] = roots.weight[k] * factor, roots.weight[k] * by_head
+        mean, varies = mean + sharing.loss[k], varies + abs(by_head)
+    mean, varies = total(roots.workers, mean) / roots.ground, total(roots.workers, varies)
+    divisor = max(mean, roots.critical)
+    for k in range(roots.count):
+        sharing.loss[k] *= dt * roots.demand / divisor
+        sharing.slope[k] /= roots.ground * divisor
+    sharing.count, sharing.is_active = roots.count, exact and mean > roots.critical and varies > 0
+    return divisor
+
+
 @feature
 def take_up(roots: Uptake, head: np.ndarray, dt: float, exact: bool, balance: Balance) -> float:
     """Add the sink to the balance, and return its total over the stage."""
-    stress, taken = roots.stress, 0.0
+    demand, taken = roots.demand, 0.0
+    if roots.sharing:
+        demand /= _compensate(roots, roots.sharing, head, dt, exact)
     for k in range(roots.count):
-        node, factor, by_head = np.uint64(roots.nodes[k]), 1.0, 0.0
-        if stress.model == _FEDDES:
-            factor, by_head = _feddes(stress, head[node])
-        elif stress.model == _S_SHAPE:
-            factor, by_head = _s_shape(stress, head[node])
-        rate, slope = roots.demand * roots.weight[k] * factor, roots.demand * roots.weight[k] * by_head
+        node = np.uint64(roots.nodes[k])
+        factor, by_head = _factor(roots.stress, head[node])
+        rate, slope = demand * roots.weight[k] * factor, demand * roots.weight[k] * by_head
         roots.rate[node], roots.slope[node] = rate, slope
         balance.residual[node] += dt * rate
         balance.capacity[node] += dt * (slope if exact else max(slope, 0.0))

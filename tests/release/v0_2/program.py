@@ -178,3 +178,15 @@ assert fitted.correlation.shape == (1, 1) and fitted.result.times[-1] == fitted.
 fitted.plot(output="fit.png")
 assert (numbart.sensitivities(problem, ["soil.3.ks"], [outflow], executor=None) != 0).all()
 assert [len(each.times) for each in numbart.ensemble(problem, [{}, {"time.end": 0.4}], workers=1)] == [3, 2]
+
+bank = numbart.Problem(
+    mesh=numbart.Mesh.rectangle(x=(0, 10), z=(0, 4), cells=(10, 8)),
+    soils=[numbart.Gardner(alpha=2, ks=1, **LIMITS)],
+    boundaries=[numbart.Boundary(on="left", type="water-level", level=3), numbart.Boundary(on="right", total_head=2)],
+    wells=[numbart.Well(name="pump", at=[(3, 0.5), (3, 1.5)], rate=-0.1, min_head=0)],
+    drains=[numbart.Drain(name="tile", at=(7, 1), conductance=0.1)],
+    sections=[numbart.Section(name="middle", plane="x=5")],
+    time=numbart.Time(steady=True),
+)
+rates = {name: values[-1] for name, values in numbart.solve(bank).rates.items()}
+assert np.isclose(rates["water_through:middle"], rates["water_in:left"] - 0.1) and rates["water_in:tile"] < 0

@@ -1,0 +1,119 @@
+"""The steady flow under the data of the start, as the limit of ever longer backward Euler steps.
+
+A wetting front crosses dry soil by about a node in each iteration, while wet soil drains in a few. So wherever the
+guess does not decide the answer, the search begins in wet soil, with a step so long that nothing is stored.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from numbart.errors import ConvergenceError
+from numbart.schemes.auto import Auto, solve_water
+from numbart.stepping.diagnosis import Diagnosis
+from numbart.stepping.stages import Stages, start_step
+from numbart.water.forcing import read_forcing
+from numbart.water.laws import TIED
+from numbart.water.richards import begin, evaluate
+
+# Steps, in the time that the fastest soil takes to pass the mesh's height of water:
+SHORTEST, FIRST, ENDLESS, LONGEST = 1e-12, 1e-3, 1e12, 1e60
+SETTLED = 1e-10  # a residual, against the node's flux
+MOST_STEPS = 300
+WET = -0.3  # in the soil's own scale of head
+
+
+def settle(stages: Stages) -> None:
+    """Replace the water of `stages.new`, which is the guess, by that of the steady flow."""
+    search = _Search(stages)
+    guess = stages.new.water.values.copy()
+    if search.is_steady(search.unit):
+        return
+    if search.forgets_guess():
+        search.wet()
+        if search.march(ENDLESS, patient=False):
+            return
+        stages.new.water.values[:] = guess
+        search.wet()
+    if not search.march(FIRST, patient=True):
+        raise ConvergenceError(f"No steady flow was found: {search.reason}.")
+
+
+class _Search:
+    """Every method is collective."""
+
+    def __init__(self, stages: Stages) -> None:
+        self._stages, self._flow = stages, stages.equations.flow
+        self._domain, self._diagnosis = self._flow.domain, Diagnosis(stages.equations)
+        self._auto = auto = Auto(stages.equations)
+        auto.together, auto.coupled, auto.is_fixed = auto.water, None, False  # the solutes stay as they are
+        self._auto.newton.limit = self._domain.problem.solver.max_iterations or 40
+        self.unit = float(np.ptp(self._domain.part.mesh.bounds, axis=0).max() / self._domain.soils["ks"].max())
+        self.reason, start = "", self._domain.problem.time.start
+        read_forcing(self._domain.workers, self._flow.forcing, start, start, start)
+
+    def forgets_guess(self) -> bool:
+        """Whether the water that the soil holds is set from outside: by a head, or by a supply that must get out."""
+        contacts, forcing = self._domain.contacts, self._flow.forcing
+        fixed = (forcing.head >= contacts.fixed_from).any()
+        fed = (forcing.supply > forcing.demand).any() or (forcing.source > 0).any() or (forcing.well_rate > 0).any()
+        drained = contacts.drain.any() or np.isfinite(contacts.ceiling).any() or bool(self._domain.problem.drains)
+        fixed, fed, drained = self._domain.ranks.max(np.array([fixed, fed, drained], float))
+        return bool(fixed or (fed and drained))
+
+    def wet(self) -> None:
+        water, domain = self._flow.water, self._domain
+        water.head[:] = np.maximum(water.head, WET * domain.per_pair("scale")[: domain.nodes])
+        water.mode[:] = np.minimum(water.mode, 0)
+        self._open(ENDLESS * self.unit)
+        evaluate(self._flow, TIED, True)
+
+    def is_steady(self, dt: float) -> bool:
+        """Whether the iterate balances with nothing stored. It becomes the origin of the next step."""
+        self._open(dt)
+        measure = evaluate(self._flow, TIED, True)
+        allowed = 1e-8 * measure.gross + np.sqrt(measure.noise_squares)
+        return bool(measure.unsteady <= SETTLED and abs(measure.total) <= allowed and not measure.switched)
+
+    def march(self, step: float, patient: bool) -> bool:
+        """Take steps from this length on. Unless `patient`, give up at the first that fails."""
+        stages, equations, growth = self._stages, self._stages.equations, 100.0
+        for _ in range(MOST_STEPS):
+            self._open(step * self.unit)
+            before = equations.iterations
+            with np.errstate(all="ignore"):
+                solved = solve_water(self._auto, stages.old.trend, 0.0)
+            if not solved:
+                full = self._diagnosis.full(stages.old, step * self.unit, nearly=True)
+                if not patient or full or step < SHORTEST:
+                    self.reason = full or self._diagnosis.explain(stages.old, step * self.unit)
+                    return False
+                stages.new.water.values[:] = stages.old.water.values
+                step, growth = step / 10, 2.0
+                continue
+            if fault := self._runs_away():
+                self.reason = fault
+                return False
+            if self.is_steady(step * self.unit):
+                return True
+            growth = min(growth**2, 100.0) if equations.iterations - before < 10 else growth
+            step = min(step * growth, LONGEST)
+        self.reason = self._diagnosis.too_dry(stages.old, 0.01) or (
+            f"the heads still change after {MOST_STEPS} ever longer steps. Check that what enters can leave, and that "
+            "the soil can give what is taken; or run in time, and see where the water goes"
+        )
+        return False
+
+    def _runs_away(self) -> str | None:
+        domain, head = self._domain, self._flow.water.head
+        if found := self._diagnosis.too_dry(self._stages.old):
+            return found.replace("Start from wetter soil, or use", "Give it a supply or a head, or use")
+        size = float(np.ptp(domain.part.mesh.bounds, axis=0).max()) + domain.scale
+        if domain.ranks.max(float(head.max())) > 1e9 * size:
+            return "more water enters than can leave, so the heads rise without end. Give it a head, seepage or a drain"
+        return None
+
+    def _open(self, dt: float) -> None:
+        self._stages.old.water.values[:] = self._stages.new.water.values
+        start_step(self._stages)
+        begin(self._flow, dt)
