@@ -156,7 +156,6 @@ def test_steady_flow_is_held_by_its_end_heads(load):
         ("compensated", ROOTED | {"roots": "0 0.5"}),
         ("(?s)HP1.*vapor.*snow.*depend on temperature", {"on": "lWat lHP1 lVapor lSnow lTemp lWDep"}),
         ("not steady", {"on": "", "heads": [0, -50, -50, -50, -50]}),
-        ("hSeep", {"bottom": "f f f t -1 f -10"}),
     ],
 )
 def test_what_numbart_lacks_is_refused_by_name(load, tmp_path, feature, changes):
@@ -364,13 +363,9 @@ def test_an_inverse_project_brings_its_bounds_and_weighted_measurements(tmp_path
         [2, 4],
         approx([2**0.5, 0.5**0.5]),
     )
-    assert (curve.column, curve.head[0], curve.error, water.column, water.values[0]) == (
-        "theta",
-        -100,
-        0.25,
-        "water",
-        12,
-    )
+    assert (curve.column, curve.head[0], water.column, water.values[0]) == ("theta", -100, "water", 12)
+    spread = 0.025 * 2**0.5  # of the two water contents together
+    assert (curve.error, water.error) == approx((spread / 4, 40 * spread))
     assert (sensor.column, sensor.values[-1], sensor.error) == ("head:node3", -80, approx(6000**0.5))
     assert imported(tmp_path, files | {"Fit.in": FIT.replace("5 1 4", "7 1 4")}).fit is None and "of type 7" in notes()
 
@@ -384,3 +379,9 @@ def test_a_cosine_fades_by_diffusion_with_the_projects_tortuosity(load, tmp_path
     settings = {"mesh.cells": [40], "solute.0.initial": "1 + cos(pi*z/40)"}
     c = numbart.run(tmp_path / "case.toml", settings=settings).concentration["c1"][-1]
     assert -np.log(np.ptp(c) / 2) == approx(20 * factor * (np.pi / 40) ** 2 * 10, rel=5e-3)
+
+
+def test_a_suction_plate_drains_the_column_to_its_head(load, tmp_path):
+    load(top="f f -1 f", extra="rTop\n0 0 0", bottom="f f f t -1 f -20 ", heads=[-5] * 5, span="0 300")
+    result = numbart.run(tmp_path / "case.toml")
+    assert result.head[-1] == approx(-60 - result.points[:, 0], abs=0.01)

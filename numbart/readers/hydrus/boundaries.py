@@ -10,7 +10,7 @@ from numbart.readers.hydrus.draft import Draft, numeral, plus
 from numbart.readers.hydrus.drains import drain_flux
 from numbart.readers.hydrus.materials import Material
 from numbart.readers.hydrus.project import Project
-from numbart.readers.hydrus.top import Top
+from numbart.readers.hydrus.top import Top, firm_contact
 
 STEADY_WITHIN = 0.02
 
@@ -45,10 +45,11 @@ def _bottom(project: Project, draft: Draft) -> tuple[dict[str, Any], bool]:
     """Its keys, and whether water may enter there."""
     selector, atmosphere = project.selector, project.atmosphere if project.selector["BotInf"] else None
     if selector["SeepF"]:
-        if selector["hSeep"]:
-            draft.refuse("a seepage face that opens at a head other than 0 (hSeep)")
         if selector["rBot"] or (atmosphere is not None and atmosphere["rB"].any()):
             draft.note("the seepage face is closed until it opens; HYDRUS 4.08 lets the bottom's flux through it.")
+        if selector["hSeep"]:
+            draft.note("the seepage face opens at hSeep, through a contact of very low resistance.")
+            return {"flux": f"-{firm_contact(project, -1, -2)}*max({plus('head', -selector['hSeep'])}, 0)"}, False
         return {"type": "seepage"}, False
     if selector["DrainF"] and (selector["KodBot"] < 0 or selector["FreeD"] or selector["qGWLF"]):
         draft.note("as in HYDRUS, the flow to the drains leaves through the bottom.")

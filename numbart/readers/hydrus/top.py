@@ -13,7 +13,7 @@ from numbart.readers.hydrus.steps import Steps
 
 MOST_SWITCHES = 1000
 MOST_RETURNS = 50
-_FIRM = 1e4  # a contact that conducts this many times better than the top cell holds the head that is behind it
+_FIRM = 1e4  # a contact that conducts this many times better than the end cell holds the head that is behind it
 
 
 class Top(NamedTuple):
@@ -109,6 +109,13 @@ def _as_weather(project: Project, draft: Draft, inflow: Steps, min_head: float, 
     return keys
 
 
+def firm_contact(project: Project, node: int, neighbour: int) -> str:
+    """The conductance by which a flux holds the head at an end node."""
+    nodes = project.nodes
+    ks = project.selector.materials[nodes.material[node]]["Ks"] * nodes.scales[1, node]
+    return f"{_FIRM * ks / abs(nodes.z[node] - nodes.z[neighbour]):.1g}"
+
+
 def _switching(project: Project, atmosphere: Records, draft: Draft) -> Top:
     """With KodTop = 0, each record's rSoil is a code: above 0 for the head hT, and else for the flux in Prec.
 
@@ -128,8 +135,7 @@ def _switching(project: Project, atmosphere: Records, draft: Draft) -> Top:
         one_floor = (limited == leaving).all() and len(set(floors[limited])) <= 1 and (floors[limited] < 0).all()
         if one_floor and ((runs_off == entering).all() or not _may_pond(project, inflow)):
             return Top(_as_weather(project, draft, inflow, floors[limited].min(initial=0), runs_off=True))
-    z, material = project.nodes.z, project.selector.materials[project.nodes.material[0]]
-    firm = f"{_FIRM * material['Ks'] * project.nodes.scales[1, 0] / (z[0] - z[1]):.1g}"
+    firm = firm_contact(project, 0, 1)
     heads, texts = atmosphere["hT"] if by_head.any() else floors, []
     for k, flux in enumerate(map(numeral, inflow.values)):
         if by_head[k]:
