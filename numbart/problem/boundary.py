@@ -48,6 +48,7 @@ class Irrigation(Table):
     below: float
     rate: Value
     duration: float = Field(gt=0)
+    lag: float = Field(default=0.0, ge=0)
 
 
 def _irrigation(value: Any) -> Irrigation | None:

@@ -25,7 +25,8 @@ class Valve(Struct):
     below: float
     window: float
     duration: float
-    until: float  # the end of the last irrigation
+    lag: float
+    until: float  # the end of the last irrigation that was triggered
 
 
 class Irrigator(Struct):
@@ -41,7 +42,7 @@ class Irrigator(Struct):
         for index, entry in enumerate(domain.problem.boundaries):
             if rule := entry.irrigation:
                 window = WINDOW * (abs(rule.below) + domain.scale)
-                valves.append(Valve(index, names.index(rule.probe), rule.below, window, rule.duration, -inf))
+                valves.append(Valve(index, names.index(rule.probe), rule.below, window, rule.duration, rule.lag, -inf))
         super().__init__(stages, clock, probes, tuple(valves), inf)
 
     def save(self) -> dict[str, Any]:
@@ -62,19 +63,25 @@ def _read(irrigator: Irrigator, valve: Valve, values: np.ndarray) -> float:
     return total(probes.workers, found)
 
 
+@inline
+def _is_triggered(irrigator: Irrigator, valve: Valve) -> bool:
+    """Whether its water is running, or waiting out the lag."""
+    return irrigator.stages.old.time < valve.until - irrigator.clock.slack
+
+
 @feature
 def switch_valves(irrigator: Irrigator) -> None:
     """Start and stop the water, at the start of the run and after each accepted step."""
     stages, clock, irrigator.aim = irrigator.stages, irrigator.clock, inf
     running, now = stages.equations.flow.forcing.is_irrigating, stages.old.time
     for valve in irrigator.valves:
-        if now < valve.until - clock.slack:
-            continue
-        starts = _read(irrigator, valve, stages.old.water.head) < valve.below
-        if starts:
-            valve.until = now + valve.duration
-        if starts != (running[valve.entry] > 0):
-            running[valve.entry], stages.steady_in = starts, 0.0
+        if not _is_triggered(irrigator, valve) and _read(irrigator, valve, stages.old.water.head) < valve.below:
+            valve.until = now + valve.lag + valve.duration
+        flows = _is_triggered(irrigator, valve) and (
+            valve.lag == 0 or now >= valve.until - valve.duration - clock.slack
+        )
+        if flows != (running[valve.entry] > 0):
+            running[valve.entry], stages.steady_in = flows, 0.0
             clock.at_jump, clock.wanted = True, min(clock.wanted, clock.after_jump)
             if stages.auto:
                 stages.auto.steady_in = 0.0
@@ -85,8 +92,9 @@ def cut_step(irrigator: Irrigator, end: float) -> float:
     """A step ends no later than the water stops, or a falling head is due to start it."""
     old, due = irrigator.stages.old, irrigator.aim
     for valve in irrigator.valves:
-        if irrigator.stages.equations.flow.forcing.is_irrigating[valve.entry]:
-            due = min(due, valve.until)
+        if _is_triggered(irrigator, valve):
+            flows = irrigator.stages.equations.flow.forcing.is_irrigating[valve.entry]
+            due = min(due, valve.until if flows else valve.until - valve.duration)
             continue
         left = _read(irrigator, valve, old.water.head) - (valve.below - 0.5 * valve.window)
         fall = -_read(irrigator, valve, old.trend.head)
@@ -105,7 +113,7 @@ def overshoots(irrigator: Irrigator) -> bool:
     """Whether the step just solved went past a trigger. If so, the next attempt is aimed at it."""
     old, new, part = irrigator.stages.old, irrigator.stages.new, 1.0
     for valve in irrigator.valves:
-        if irrigator.stages.equations.flow.forcing.is_irrigating[valve.entry]:
+        if _is_triggered(irrigator, valve):
             continue
         before, after = _read(irrigator, valve, old.water.head), _read(irrigator, valve, new.water.head)
         if after < valve.below - valve.window and new.time - old.time > 2 * _shortest(irrigator, valve):

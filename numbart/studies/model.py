@@ -75,7 +75,9 @@ class Model:
         """(observations, keys). Where a nudge leaves a key's range or does not converge, it goes the other way."""
         slopes, waiting = np.empty((len(trial.simulated), len(nudges))), list(range(len(nudges)))
         course, base = trial.course, None
-        for factor in (1, -1, 1000, -1000):
+        # A replay would start each irrigation at the trial's time, and so miss how a key moves it.
+        triggered = any(entry.irrigation for entry in self.variants.problem.boundaries)
+        for factor in (1000, -1000) if triggered else (1, -1, 1000, -1000):
             if abs(factor) > 1:  # Those steps will not do, so go far enough for the noise of others not to matter.
                 course, base = None, trial.simulated
             problems = [self._nudged(trial.values, k, factor * nudges[k]) for k in waiting]

@@ -153,7 +153,6 @@ def test_steady_flow_is_held_by_its_end_heads(load):
         ("immobile", {"solutes": [{}], "transport": "1.5 2 1 0.1"}),
         ("volatile", {"solutes": [{"Henry": 0.1}]}),
         ("Freundlich-Langmuir", {"solutes": [{"Ks": 1, "Nu": 1, "Beta": 0.5}]}),
-        ("compensated", ROOTED | {"roots": "0 0.5"}),
         ("(?s)HP1.*vapor.*snow.*depend on temperature", {"on": "lWat lHP1 lVapor lSnow lTemp lWDep"}),
         ("not steady", {"on": "", "heads": [0, -50, -50, -50, -50]}),
     ],
@@ -385,3 +384,18 @@ def test_a_suction_plate_drains_the_column_to_its_head(load, tmp_path):
     load(top="f f -1 f", extra="rTop\n0 0 0", bottom="f f f t -1 f -20 ", heads=[-5] * 5, span="0 300")
     result = numbart.run(tmp_path / "case.toml")
     assert result.head[-1] == approx(-60 - result.points[:, 0], abs=0.01)
+
+
+def test_compensation_and_a_long_record_of_depths(load):
+    assert load(**ROOTED, roots="0 0.5").roots.compensation == 0.5
+    depths = np.arange(1, 3001) % 150 * (np.arange(1, 3001) % 300 < 150) / 5
+    weather = [f"{day} 0 0 0.1 1e5 0 0 0 {depth}" for day, depth in enumerate(depths, 1)]
+    text = load(**ROOTED | {"on": "lWat lSink lRoot", "weather": weather}, growth="way\n0", span="0 3000").roots.density
+    weights = parse(text).evaluate({"z": -10.0, "t": np.array([2820.5, 2900])})
+    assert len(text) < 3000 and 10 / (1 - weights) == approx([24.2, 15], abs=0.6)  # 15 keeps one node rooted
+
+
+def test_irrigation_follows_its_trigger_by_the_lag(load, tmp_path):
+    load(on="lWat lIrrig", top="t f -1 f", weather=records((4,)), extra="iIrrig\n1 -80 20 0.25 1.5")
+    result = numbart.run(tmp_path / "case.toml")
+    assert result.at("irrigation:top", [1.5, 1.6, 1.75, 3.25]) == approx([0, 2, 5, 5], abs=1e-9)

@@ -200,3 +200,12 @@ def test_a_killed_fit_goes_on_from_its_last_trial(tmp_path, monkeypatch):
     with pytest.raises(numbart.InputError, match="a fit of another case"):
         numbart.fit(FILLING, LINE, [WATER], output=tmp_path / "killed", settings={"soil.0.ks": 1})
     numbart.fit(FILLING, LINE, [WATER], output=tmp_path / "killed", settings={"soil.0.ks": 1}, force=True)
+
+
+@pytest.mark.parametrize("table", ["time", "initial"])
+def test_the_steady_outflow_of_a_saturated_column_gives_its_conductivity(table):
+    case = column(GARDNER, 0, {"head": 1}, {"head": 0}, cells=4)
+    case[table] = case[table] | {"steady": True}
+    outflow = {"column": "water_in:bottom", "rate": True, "times": [1, 1], "values": [-3.1, -2.9]}
+    fit = numbart.fit(case, {"soil.0.ks": (0.01, 10)}, [outflow])
+    assert (fit.values["soil.0.ks"], fit.errors["soil.0.ks"]) == approx((1.5, 0.05), rel=1e-3)

@@ -10,7 +10,7 @@ from numbart.readers.hydrus.draft import Draft, numeral, plus
 from numbart.readers.hydrus.drains import drain_flux
 from numbart.readers.hydrus.materials import Material
 from numbart.readers.hydrus.project import Project
-from numbart.readers.hydrus.top import Top, firm_contact
+from numbart.readers.hydrus.top import Top
 
 STEADY_WITHIN = 0.02
 
@@ -47,10 +47,7 @@ def _bottom(project: Project, draft: Draft) -> tuple[dict[str, Any], bool]:
     if selector["SeepF"]:
         if selector["rBot"] or (atmosphere is not None and atmosphere["rB"].any()):
             draft.note("the seepage face is closed until it opens; HYDRUS 4.08 lets the bottom's flux through it.")
-        if selector["hSeep"]:
-            draft.note("the seepage face opens at hSeep, through a contact of very low resistance.")
-            return {"flux": f"-{firm_contact(project, -1, -2)}*max({plus('head', -selector['hSeep'])}, 0)"}, False
-        return {"type": "seepage"}, False
+        return {"type": "seepage", "threshold": selector["hSeep"] or None}, False
     if selector["DrainF"] and (selector["KodBot"] < 0 or selector["FreeD"] or selector["qGWLF"]):
         draft.note("as in HYDRUS, the flow to the drains leaves through the bottom.")
         return {"flux": drain_flux(selector, project.nodes.z[-1])}, False

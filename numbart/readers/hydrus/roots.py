@@ -14,6 +14,8 @@ from numbart.readers.hydrus.records import MOST_ROWS
 from numbart.readers.hydrus.steps import Steps
 
 MOST_DEPTHS = 1000
+_FEW_DEPTHS, _DEPTH_ERROR = 50, 0.02  # more records than this are joined by lines, to this share of the greatest depth
+_LEAST_INDEX = 1e-3
 
 
 def write_roots(project: Project, draft: Draft) -> bool:
@@ -36,10 +38,12 @@ def write_roots(project: Project, draft: Draft) -> bool:
         return False
     if not selector["lWat"]:
         draft.refuse("root uptake while water flow is off (lWat)")
-    if selector.keys.get("OmegaC", 1) != 1 and selector["OmegaC"] < 1:
-        draft.refuse("compensated root water uptake (OmegaC below 1)")
     keys = {"transpiration": draft.series("transpiration", demand)}
     keys["density"] = _growing(project, draft) if grows else draft.profile("root_density", nodes.z, weights)
+    if not selector.abridged and selector["OmegaC"] < 1:
+        keys["compensation"] = max(selector["OmegaC"], _LEAST_INDEX)
+        if selector["OmegaC"] < _LEAST_INDEX:
+            draft.note(f"compensation must be above 0, so it is {_LEAST_INDEX:g} for OmegaC = {selector['OmegaC']:g}.")
     if selector["iMoSink"]:
         keys["s_shape"] = {"h50": -abs(selector["P50"]), "exponent": selector["P3"]}
         draft.note("uptake follows the S-shaped curve at any head; HYDRUS stops it below ten times P50.")
@@ -119,20 +123,40 @@ def _depth(project: Project, draft: Draft) -> str:
         times, depths = np.array([list(row.values()) for row in selector.root_depths]).T
         if (np.diff(times) < 0).any():
             raise selector.file.mistake("the times of root growth must not fall; sort them", selector.lines["iRootIn"])
-        lines = [
-            f"{numeral(old)} + {numeral((new - old) / (end - start))}*({plus('t', -start)})" if end > start else "0"
-            for start, end, old, new in zip(times, times[1:], depths, depths[1:])
-        ]
-        edges, texts = np.concatenate([[-np.inf], times, [np.inf]]), [numeral(depths[0]), *lines, numeral(depths[-1])]
     else:
         records = project.meteo if project.meteo and project.meteo.keys["iCrop"] > CONSTANT else project.atmosphere
         if records is None:
             raise selector.file.mistake("the roots' depth is to come from ATMOSPH.IN, which this project does not use")
         edges, depths = records.steps("RootDepth").merged()
-        texts = list(map(numeral, depths))
-    if len(texts) > MOST_DEPTHS:
-        draft.refuse(f"root growth through more than {MOST_DEPTHS} depths (lRoot)")
-    return in_turn(edges, texts)
+        if len(depths) <= _FEW_DEPTHS:
+            return in_turn(edges, list(map(numeral, depths)))
+        draft.note(f"the roots' depth follows straight lines, to {100 * _DEPTH_ERROR:g} % of its greatest value.")
+        times, depths = _corners(np.repeat(edges, 2)[1:-1], np.repeat(depths, 2))
+    if len(times) > MOST_DEPTHS:
+        draft.refuse(f"root growth that changes its pace more than {MOST_DEPTHS} times (lRoot)")
+    lines = [
+        numeral(old) + (f" + {numeral((new - old) / (end - start))}*({plus('t', -start)})" if new != old else "")
+        for start, end, old, new in zip(times, times[1:], depths, depths[1:])
+        if end > start
+    ]
+    edges = np.concatenate([[-np.inf], np.unique(times), [np.inf]])
+    return in_turn(edges, [numeral(depths[0]), *lines, numeral(depths[-1])])
+
+
+def _corners(times: np.ndarray, depths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The few points whose broken line stays near all of them (Douglas and Peucker), or too many."""
+    kept, spans = {0, len(times) - 1}, [(0, len(times) - 1)]
+    while spans and len(kept) <= MOST_DEPTHS:
+        first, last = spans.pop()
+        if last > first + 1:
+            errors = np.abs(
+                np.interp(times[first + 1 : last], times[[first, last]], depths[[first, last]])
+                - depths[first + 1 : last]
+            )
+            if errors.max() > _DEPTH_ERROR * np.abs(depths).max():
+                kept.add(worst := first + 1 + int(errors.argmax()))
+                spans += [(first, worst), (worst, last)]
+    return times[sorted(kept)], depths[sorted(kept)]
 
 
 def _logistic(project: Project) -> str:

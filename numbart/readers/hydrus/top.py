@@ -13,7 +13,7 @@ from numbart.readers.hydrus.steps import Steps
 
 MOST_SWITCHES = 1000
 MOST_RETURNS = 50
-_FIRM = 1e4  # a contact that conducts this many times better than the end cell holds the head that is behind it
+_FIRM = 1e4  # a contact that conducts this many times better than the top cell holds the head that is behind it
 
 
 class Top(NamedTuple):
@@ -25,10 +25,10 @@ class Top(NamedTuple):
 
 def top_condition(project: Project, draft: Draft, has_roots: bool) -> Top:
     selector, atmosphere, code = project.selector, project.atmosphere, project.selector["KodTop"]
-    if selector["lIrrig"]:
-        draft.refuse("triggered irrigation (lIrrig)")
     if atmosphere is not None and selector["TopInf"] and code < 0 and selector["lVariabBC"]:
         return Top(_atmospheric(project, atmosphere, draft, has_roots))
+    if _irrigation(project):
+        draft.refuse("triggered irrigation without an atmospheric boundary (lIrrig)")
     if selector["WLayer"]:
         draft.refuse("a surface water layer without an atmospheric boundary (WLayer)")
     if atmosphere is None or not selector["TopInf"]:
@@ -72,6 +72,7 @@ def _atmospheric(project: Project, atmosphere: Records, draft: Draft, has_roots:
         "evaporation": draft.series("evaporation", evaporation) if limits.size else None,
         "min_head": limits[0] if limits.size else None,
         "max_ponding": ponding,
+        "irrigation": _irrigation(project),
     }
 
 
@@ -109,11 +110,19 @@ def _as_weather(project: Project, draft: Draft, inflow: Steps, min_head: float, 
     return keys
 
 
-def firm_contact(project: Project, node: int, neighbour: int) -> str:
-    """The conductance by which a flux holds the head at an end node."""
-    nodes = project.nodes
-    ks = project.selector.materials[nodes.material[node]]["Ks"] * nodes.scales[1, node]
-    return f"{_FIRM * ks / abs(nodes.z[node] - nodes.z[neighbour]):.1g}"
+def _irrigation(project: Project) -> dict[str, Any] | None:
+    """Its trigger is named by its place among the observation nodes."""
+    selector, watched = project.selector, project.nodes.observed
+    if not (selector["lIrrig"] and selector["rIrrig"] and selector["tIrrig"]):
+        return None
+    if selector["iIrrig"] not in range(1, len(watched) + 1):
+        fault = (
+            f"irrigation is triggered by observation node {selector['iIrrig']:g}, but PROFILE.DAT lists {len(watched)}"
+        )
+        raise selector.file.mistake(f"{fault}; correct one", selector.lines["iIrrig"])
+    rule = {"probe": f"node{watched[int(selector['iIrrig']) - 1]}", "below": selector["hIrrig"]}
+    rule |= {"rate": abs(selector["rIrrig"]), "duration": selector["tIrrig"]}
+    return rule | ({"lag": selector["tLag"]} if selector["tLag"] else {})
 
 
 def _switching(project: Project, atmosphere: Records, draft: Draft) -> Top:
@@ -135,7 +144,8 @@ def _switching(project: Project, atmosphere: Records, draft: Draft) -> Top:
         one_floor = (limited == leaving).all() and len(set(floors[limited])) <= 1 and (floors[limited] < 0).all()
         if one_floor and ((runs_off == entering).all() or not _may_pond(project, inflow)):
             return Top(_as_weather(project, draft, inflow, floors[limited].min(initial=0), runs_off=True))
-    firm = firm_contact(project, 0, 1)
+    z, material = project.nodes.z, project.selector.materials[project.nodes.material[0]]
+    firm = f"{_FIRM * material['Ks'] * project.nodes.scales[1, 0] / (z[0] - z[1]):.1g}"
     heads, texts = atmosphere["hT"] if by_head.any() else floors, []
     for k, flux in enumerate(map(numeral, inflow.values)):
         if by_head[k]:
