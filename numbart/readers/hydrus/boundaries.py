@@ -67,15 +67,16 @@ def _supplies(project: Project, draft: Draft, at_top: bool) -> dict[str, Any]:
     selector, atmosphere, old = project.selector, project.atmosphere, project.selector.version < 3
     if old and not selector["TopInf"]:
         atmosphere = None
-    pulsed = at_top if old else not selector["lVariabBC"]
+    pulsed = (old and at_top) or not selector["lVariabBC"]
     until, supplies = selector["tPulse"] if pulsed else np.inf, {}
     for k, species in enumerate(selector.species):
         supply = project.constant(species.top if at_top else species.bottom)
         if atmosphere is not None:
             supply = atmosphere.steps(f"{'cTop' if at_top else 'cBot'}{k}")
-            if old and supply.values[supply.edges[1:] > until].any():
+            if old and selector["lVariabBC"] and supply.values[supply.edges[1:] > until].any():
                 draft.note(
-                    f"in this old layout tPulse = {until:g} ends the solute's supply, though ATMOSPH.IN goes on."
+                    f"in this old layout tPulse = {until:g} ends the solute's supply, as in the HYDRUS of its "
+                    "day, though ATMOSPH.IN goes on. HYDRUS 4.08 would let it go on."
                 )
         supplies[f"c{k + 1}"] = draft.series(f"c{k + 1}_{'top' if at_top else 'bottom'}", supply.until(until))
     return supplies
