@@ -130,7 +130,11 @@ def random_problem(seed, **solver):
 
 
 def water_error(result):
-    """What the budget cannot account for, against the net flow at each boundary, evaporation and uptake."""
-    budget = result.budget
-    flows = [budget[key][-1] for key in budget if key.startswith(("water_in:", "evaporation:", "root_uptake"))]
-    return abs(budget["water_error"][-1]) / sum(map(abs, flows))
+    """What the budget cannot account for, in the soil or above it, against the flows and a little of what is stored."""
+    last = {key: values[-1] for key, values in result.budget.items()}
+    flows = [value for key, value in last.items() if key.startswith(("water_in:", "evaporation:", "root_uptake"))]
+    lost = abs(last["water_error"])
+    if "rain:top" in last:
+        fates = sum(last[f"{kind}:top"] for kind in ("water_in", "evaporation", "runoff", "pond"))
+        lost += abs(last["rain:top"] + last.get("irrigation:top", 0) + result.budget["pond:top"][0] - fates)
+    return lost / (sum(map(abs, flows)) + 1e-6 * last["water"])

@@ -57,6 +57,7 @@ class OutOfBudget(Exception):
 
 def attempt(problem, budget=BUDGET):
     simulation = Simulation(problem, Ranks())
+    first = simulation.budget()
 
     def poll():
         if simulation.equations.iterations > budget:
@@ -71,7 +72,7 @@ def attempt(problem, budget=BUDGET):
         return Outcome("out of budget", budget, float("nan"), f"at t = {simulation.time:.4g} of {problem.time.end:.4g}")
     except numbart.ConvergenceError as error:
         return Outcome("failed", simulation.counts["iterations"], float("nan"), str(error))
-    last = {column: [value] for column, value in simulation.budget().items()}
+    last = {column: [first[column], value] for column, value in simulation.budget().items()}
     return Outcome("finished", simulation.counts["iterations"], water_error(SimpleNamespace(budget=last)))
 
 

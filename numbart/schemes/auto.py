@@ -1,14 +1,16 @@
 """The default scheme: Newton's method, from ever better first guesses until it converges.
 
 After the plain one come the solutions of softened soils, then some iterations of the L-scheme and, for a fixed step,
-the solutions of shorter steps. They are only guesses: a stage that succeeds has solved the true equations.
+two kinds of continuation through shorter ones. They are only guesses: a stage that succeeds has solved the true equations.
 """
 
 from __future__ import annotations
 
+import numpy as np
+
 from numbart.runtime.intrinsics import clear, copy
 from numbart.runtime.routines import feature, routine
-from numbart.runtime.structs import Struct
+from numbart.runtime.structs import Doubles, Struct, Table
 from numbart.runtime.workers import anywhere, largest
 from numbart.schemes.equations import DISAGREED, NOT_FINITE, Equations, correct_group, fail, take_iteration
 from numbart.schemes.newton import Newton, Saved, converge, restore, save
@@ -17,9 +19,11 @@ from numbart.schemes.system import System
 from numbart.solutes.equation import allow_for_defect, carry
 from numbart.water.laws import NEWTON, TIED_L_SCHEME
 from numbart.water.richards import begin, evaluate, is_finite, move
+from numbart.water.surface import pond_at
 from numbart.water.updates import Trend, extrapolate
 
 SOFTENINGS = (0.1, 0.02, 0.004, 0.0005)  # of the soil's scale of head
+MOST_RELAXATIONS = 5  # times the limit of iterations
 L_SHARES = (1.0, 0.3, 0.1, 0.03, 0.01, 0.003)  # of the soil's L, in the iterations that Newton falls back on
 STEADY_REACH = 1000  # times the stage in which the flow did not move; in a shorter one, a drift could hide in round-off
 
@@ -37,7 +41,10 @@ class Auto(Struct):
     start: Saved  # of the stage
     reached: Saved  # by continuation
     round: Saved  # before the last one, in splitting
+    origin: Table  # the stage's own saturation and deficit, while `_settle` moves them
+    old_pond: Doubles
     steady_in: float  # the length of a stage in which the flow did not move, and since which nothing has; or 0
+    has_moved: bool  # the water, since the caller last cleared this
     is_laboured: bool  # a longer step would probably fail
 
     def __init__(self, equations: Equations) -> None:
@@ -50,6 +57,7 @@ class Auto(Struct):
         self.water, self.together = equations.system(True), equations.system(True, coupled)
         self.coupled = equations.system(False, coupled) if coupled else None
         self.splits, self.splits_when_damped = solver.coupling == "splitting", solver.coupling != "monolithic"
+        self.origin, self.old_pond = np.zeros((2, len(domain.pairs.node))), np.zeros(len(domain.contacts.node))
         self.start, self.reached, self.round = (Saved(equations) for _ in range(3))
 
 
@@ -78,18 +86,36 @@ def solve_water(auto: Auto, trend: Trend, ahead: float) -> bool:
     save(auto.equations, auto.start)
     if ahead > 0:
         extrapolate(flow.domain.workers, flow.point, trend, ahead)
-    if _converge(auto, auto.splits, False):
+    if _insist(auto, auto.start):
         return True
-    if auto.is_steep and _again(auto) and _soften(auto) and _converge(auto, auto.splits, False):
+    if auto.is_fixed and _again(auto, auto.start) and _approach(auto):
         return True
-    if _again(auto) and _relax(auto) and _converge(auto, auto.splits_when_damped, True):
-        return True
-    return auto.is_fixed and _again(auto) and _approach(auto)
+    can_fold = auto.is_steep or bool(flow.roots)  # where a wetter node may lose less, solutions come and go
+    return auto.is_fixed and can_fold and not _has_run_dry(auto) and _again(auto, auto.start) and _settle(auto)
 
 
 @routine
-def _again(auto: Auto) -> bool:
-    restore(auto.equations, auto.start)
+def _has_run_dry(auto: Auto) -> bool:
+    """Whether `_approach` stopped because a flux asks for water that is not there."""
+    domain, dry = auto.equations.flow.domain, False
+    for node in range(domain.owned):  # the heads come first
+        dry |= auto.reached.water[node] < min(100 * auto.start.water[node], -1e6 * domain.scale)
+    return anywhere(domain.workers, dry)
+
+
+@routine
+def _insist(auto: Auto, start: Saved) -> bool:
+    """Newton's method from the iterate, and then from the better guesses that `start` leads to."""
+    if _converge(auto, auto.splits, False):
+        return True
+    if auto.is_steep and _again(auto, start) and _soften(auto) and _converge(auto, auto.splits, False):
+        return True
+    return _again(auto, start) and _relax(auto) and _converge(auto, auto.splits_when_damped, True)
+
+
+@routine
+def _again(auto: Auto, start: Saved) -> bool:
+    restore(auto.equations, start)
     begin(auto.equations.flow, auto.equations.flow.point.dt)
     return True
 
@@ -100,7 +126,11 @@ def _is_unmoved(auto: Auto) -> bool:
     for k, value in enumerate(flow.water.values):
         moved |= value != auto.start.water[k]
     for pair, saturation in enumerate(flow.water.saturation):
-        moved |= saturation != flow.origin.saturation[pair]
+        moved |= saturation != flow.origin.saturation[pair] or flow.water.deficit[pair] != flow.origin.deficit[pair]
+    for k, pond in enumerate(flow.crossing.pond):
+        moved |= pond != flow.crossing.old_pond[k]
+    for added in flow.origin.added:
+        moved |= added != 0
     return not anywhere(flow.domain.workers, moved)
 
 
@@ -208,3 +238,41 @@ def _approach(auto: Auto) -> bool:
             return False
         restore(equations, auto.reached)
     return True
+
+
+@routine
+def _settle(auto: Auto) -> bool:
+    """Pseudo-transient continuation, which also gets past a fold in the path that `_approach` follows.
+
+    A share of the stage, from an origin that lies as far from the iterate towards the true one, is as easy as a short
+    step. Its fixed point solves the whole stage.
+    """
+    equations, flow, limit = auto.equations, auto.equations.flow, auto.newton.limit
+    dt, share, solved = flow.point.dt, 0.1, False
+    copy(flow.origin.saturation, auto.origin[0])
+    copy(flow.origin.deficit, auto.origin[1])
+    copy(flow.crossing.old_pond, auto.old_pond)
+    for _ in range(MOST_RELAXATIONS * limit):
+        save(equations, auto.reached)
+        _share_stage(auto, dt, share)
+        before = equations.iterations
+        if _insist(auto, auto.reached):
+            solved, share = share == 1, min(share * (2 if equations.iterations - before < limit / 2 else 1.2), 1.0)
+        else:
+            restore(equations, auto.reached)
+            share /= 4
+        if solved or share < 1e-9:
+            break
+    _share_stage(auto, dt, 1.0)
+    return solved
+
+
+@routine
+def _share_stage(auto: Auto, dt: float, share: float) -> None:
+    flow, contacts = auto.equations.flow, auto.equations.flow.domain.contacts
+    flow.point.dt = share * dt
+    for pair, saturation in enumerate(flow.water.saturation):
+        flow.origin.saturation[pair] = share * auto.origin[0, pair] + (1 - share) * saturation
+        flow.origin.deficit[pair] = share * auto.origin[1, pair] + (1 - share) * flow.water.deficit[pair]
+    for k, node in enumerate(contacts.node):
+        flow.crossing.old_pond[k] = share * auto.old_pond[k] + (1 - share) * pond_at(contacts, k, flow.water.head[node])

@@ -10,7 +10,6 @@ from numbart.errors import ConvergenceError
 from numbart.runtime.intrinsics import copy
 from numbart.runtime.routines import interpreted, routine
 from numbart.runtime.structs import Struct, Table
-from numbart.stepping.budget import close_step
 from numbart.stepping.clock import OUTPUT, Clock, accept, happens, next_end, reading_time, reject
 from numbart.stepping.course import END, REACH
 from numbart.stepping.data_error import DataError, error_of_data
@@ -18,8 +17,7 @@ from numbart.stepping.diagnosis import Diagnosis, is_suspect
 from numbart.stepping.error_control import ErrorControl, estimate_error
 from numbart.stepping.irrigation import Irrigator, cut_step, overshoots, switch_valves
 from numbart.stepping.probes import Probes, read_probes
-from numbart.stepping.stages import FULL_REACH, Stages, take_step
-from numbart.stepping.state import copy_state
+from numbart.stepping.stages import FULL_REACH, Stages, keep_step, take_step
 
 SAFETY = 0.8  # aim this far under the step that the error estimate allows
 BRIEF = 1e-10  # of the time to the next output: a step this short spans a jump, which no shorter one would resolve
@@ -106,7 +104,8 @@ def _attempt(run: Integrator) -> bool:
     if course and course.is_followed:
         end, reach = course.rows[course.step, END], course.rows[course.step, REACH]
     solved = take_step(stages, end, reading_time(clock, end), reach)
-    if not solved and not control and stages.order == 2:  # it cannot be shortened, but it can be first order
+    doubtful = (is_suspect(run.diagnosis) and _is_too_dry(run)) if solved else not control
+    if doubtful and stages.order == 2:  # the second stage's origin may be at fault, and a fixed step cannot shorten
         solved = take_step(stages, end, reading_time(clock, end), 1.0)
     if not solved:
         run.failures += 1
@@ -126,17 +125,12 @@ def _attempt(run: Integrator) -> bool:
             factor = min(factor, 1.1)  # not 1, or a run could creep for ever without failing
     if run.irrigator and not (course and course.is_followed) and overshoots(run.irrigator):
         return False
-    if is_suspect(run.diagnosis):
+    if doubtful:
         _refuse_if_too_dry(run)
     if control:
         accept(clock, start, end, factor)
-    if course and not course.is_followed:
-        course.rows[course.step, END], course.rows[course.step, REACH] = end, stages.reach
-    if course:
-        course.step += 1
-    close_step(stages.budget, stages.new)
-    copy_state(stages.new, stages.old)
-    run.last_step, stages.steady_in = end - start, stages.auto.steady_in if stages.auto else 0.0
+    keep_step(stages)
+    run.last_step = end - start
     if run.irrigator:
         switch_valves(run.irrigator)
     return True
@@ -145,6 +139,11 @@ def _attempt(run: Integrator) -> bool:
 @interpreted
 def _is_full(run: Integrator) -> bool:
     return bool(run.diagnosis.full(run.stages.old, run.stages.new.time - run.stages.old.time, nearly=True))
+
+
+@interpreted
+def _is_too_dry(run: Integrator) -> bool:
+    return bool(run.diagnosis.too_dry(run.stages.old))
 
 
 @interpreted

@@ -34,9 +34,9 @@ LOOSE = 1e-6  # of the largest concentration: a stage that leaves the range by m
 @routine
 def set_origins(equations: Equations, old: State) -> None:
     flow, contacts = equations.flow, equations.flow.domain.contacts
-    if len(flow.origin.added):  # otherwise they are the old state's own arrays
-        copy(old.water.saturation, flow.origin.saturation)
-        copy(old.water.deficit, flow.origin.deficit)
+    copy(old.water.saturation, flow.origin.saturation)
+    copy(old.water.deficit, flow.origin.deficit)
+    if len(flow.origin.added):  # otherwise the solutes' are the old state's own arrays
         clear(flow.origin.added)
         for index, solute in enumerate(equations.solutes):
             copy(old.stored[index], solute.origin)

@@ -25,10 +25,10 @@ from numbart.schemes.equations import Equations
 from numbart.schemes.published import Published, solve_published
 from numbart.solutes.crossing import in_the_open
 from numbart.solutes.equation import begin_solute, carry
-from numbart.stepping.budget import Budget, book_stage
-from numbart.stepping.course import Course, pass_guess
+from numbart.stepping.budget import Budget, book_stage, close_step
+from numbart.stepping.course import END, REACH, Course, pass_guess
 from numbart.stepping.origins import move_origins, set_origins
-from numbart.stepping.state import State
+from numbart.stepping.state import State, copy_state
 from numbart.water.domain import Domain
 from numbart.water.forcing import Forcing, read_forcing
 from numbart.water.laws import TIED, Origin
@@ -60,10 +60,9 @@ class Stages(Struct):
     def __init__(self, domain: Domain, forcing: Forcing, order: int) -> None:
         problem, old, new = domain.problem, State(domain), State(domain)
         self.order, self.old, self.new, self.extrapolates = order, old, new, problem.time.step is None
-        if self.order == 1:
-            origin, stored = Origin(old.water.head, old.water.saturation, old.water.deficit, np.empty(0)), old.stored
-        else:
-            origin = Origin(old.water.head, *np.zeros((2, len(old.water.p))), np.zeros(domain.owned))
+        origin = Origin(old.water.head, *np.zeros((2, len(old.water.p))), np.zeros(domain.owned * (order == 2)))
+        stored = old.stored
+        if order == 2:
             stored = np.zeros(old.stored.shape)
             self.middle = Trend(*(np.zeros(each.shape) for each in (old.water.p, old.water.head, old.c)))
         self.equations = Equations(
@@ -95,11 +94,27 @@ def take_step(stages: Stages, end: float, reading_time: float, most_reach: float
 
 
 @routine
+def keep_step(stages: Stages) -> None:
+    """Accept `new`, which becomes `old`."""
+    course, auto = stages.course, stages.auto
+    if course and not course.is_followed:
+        course.rows[course.step, END], course.rows[course.step, REACH] = stages.new.time, stages.reach
+    if course:
+        course.step += 1
+    if auto:
+        stages.steady_in, auto.has_moved = auto.steady_in, False
+    close_step(stages.budget, stages.new)
+    copy_state(stages.new, stages.old)
+
+
+@routine
 def start_step(stages: Stages) -> None:
     """Make the old state the iterate, and the origin."""
     copy(stages.old.water.values, stages.new.water.values)
     copy(stages.old.c, stages.new.c)
     clear(stages.budget.pending)
+    if stages.auto and stages.auto.has_moved:  # in an attempt that was not kept, so its rates are not the old state's
+        stages.auto.steady_in = 0.0
     set_origins(stages.equations, stages.old)
 
 

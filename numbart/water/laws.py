@@ -64,7 +64,7 @@ class Water(Struct):
 
 
 class Origin(Struct):
-    """The amounts from which a stage's backward Euler step starts. At first order they are the old state's own."""
+    """The amounts from which a stage's backward Euler step starts."""
 
     head: Doubles  # always the old state's
     saturation: Doubles
