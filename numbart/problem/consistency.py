@@ -138,12 +138,27 @@ def _check_soils(case: SimpleNamespace, found: Findings) -> None:
         with found.at(f"soil.{k}"):
             if "conductivity" in formulas and len(found) == before:
                 soil.shape()  # Samples the formulas, and refuses those that describe no soil.
+        with found.at(f"soil.{k}.alpha"):
+            _check_plate(soil, float(np.ptp(case.mesh.bounds, axis=0).max()))
         with found.at(f"soil.{k}.name"):
             if soil.name is not None:
                 checked_name(soil.name)
         with found.at(f"soil.{k}.anisotropy"):
             if soil.anisotropy is not None and len(soil.anisotropy) != case.mesh.dimension:
                 raise ValueError(f"needs {case.mesh.dimension} factors, one per axis, not {shown(soil.anisotropy)}")
+
+
+def _check_plate(soil: Any, size: float) -> None:
+    """Laboratories enter a ceramic plate with α near 0 and n near 1, and mean one that stays saturated and conducts."""
+    if getattr(soil, "model", None) != "van-genuchten" or soil.air_entry or soil.alpha * size > 1e-8:
+        return
+    share = (1 - (soil.alpha * size) ** (soil.n - 1)) ** 2
+    if share < 0.99:
+        raise ValueError(
+            f"with alpha = {soil.alpha:g} and n = {soil.n:g} this soil never drains, yet at a suction of {size:g} it "
+            f'conducts only {100 * share:.2g} % of ks. For a porous plate, write model = "brooks-corey" with its ks, '
+            "pore_index = 1, and its bubbling pressure as air_entry, above any suction of the run"
+        )
 
 
 def _check_known(name: str, known: Collection[str], kind: str) -> None:

@@ -1,7 +1,7 @@
 """The default scheme: Newton's method, from ever better first guesses until it converges.
 
 After the plain one come the solutions of softened soils, then some iterations of the L-scheme and, for a fixed step,
-two kinds of continuation through shorter ones. They are only guesses: a stage that succeeds has solved the true equations.
+two kinds of continuation through shorter ones. A stage that succeeds has solved the true equations.
 """
 
 from __future__ import annotations
@@ -69,7 +69,7 @@ def solve_auto(auto: Auto, data_changed: bool, trend: Trend, ahead: float) -> bo
     steady_in, auto.steady_in = auto.steady_in, 0.0
     moves = flow.point.dt > STEADY_REACH * steady_in or data_changed or bool(flow.roots and flow.roots.grows)
     if moves:
-        before = equations.iterations
+        before, auto.has_moved = equations.iterations, True
         if not solve_water(auto, trend, ahead):
             return False
         auto.is_laboured = equations.iterations - before > auto.newton.limit / 2

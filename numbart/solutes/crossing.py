@@ -52,10 +52,13 @@ def follow_water(solute: SoluteCrossing, flow: FlowEquation) -> None:
         solute.inflow[node] = solute.outflow[node] = 0.0
     for k, node in enumerate(contacts.node):
         from_pond = water.evaporation[k] if water.pond[k] > 0 else 0.0
-        solute.liquid[k] = liquid = water.inflow[k] + water.evaporation[k] - from_pond
+        liquid = water.inflow[k] + water.evaporation[k] - from_pond
         solute.open_water[k] = water.supply[k] + water.old_pond[k] / dt - from_pond
         solute.open_solute[k] = water.supply[k] * solute.given[k] + solute.old_pond[k] / dt
         ponded = (water.old_pond[k] > 0 or water.pond[k] > 0) and solute.open_water[k] > 0
+        if ponded:  # the same but for round-off, in which the last of a pond would be lost with all its solute
+            liquid = solute.open_water[k] - water.runoff[k] - water.pond[k] / dt
+        solute.liquid[k] = liquid
         solute.entering[k] = solute.open_solute[k] / solute.open_water[k] if ponded else solute.given[k]
         solute.inflow[node] += max(liquid, 0.0) * solute.entering[k]
         solute.outflow[node] += max(-liquid, 0.0)

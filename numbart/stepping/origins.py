@@ -135,7 +135,7 @@ def _range(correction: Correction, old: State, first: State) -> tuple[float, flo
         highest, lowest = max(highest, old.c[index, node]), min(lowest, old.c[index, node])
         first_highest, first_lowest = max(first_highest, first.c[index, node]), min(first_lowest, first.c[index, node])
     for k, entering in enumerate(solute.crossing.entering):
-        if solute.crossing.liquid[k] > 0:
+        if solute.crossing.liquid[k] > 0 and solute.flow.crossing.pond[k] == 0:
             highest, lowest = max(highest, entering), min(lowest, entering)
         if solute.flow.crossing.pond[k] > 0:
             pond_c = old.pond_c[index, solute.flow.domain.contacts.row[k]]
@@ -143,7 +143,7 @@ def _range(correction: Correction, old: State, first: State) -> tuple[float, flo
                 max(highest, pond_c, solute.crossing.given[k]),
                 min(lowest, pond_c, solute.crossing.given[k]),
             )
-            first_highest = max(first_highest, entering)
+            first_highest, first_lowest = max(first_highest, entering), min(first_lowest, entering)
     for fixed in solute.crossing.fixed_c:
         highest, lowest = max(highest, fixed), min(lowest, fixed)
     found = everywhere(solute.flow.domain.workers, _Extremes(highest, -lowest, first_highest, -first_lowest))
