@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 import numbart
+from bench.random_sites import add_random_site
 
 
 def log_uniform(dice, low, high):
@@ -124,6 +125,7 @@ def random_tables(dice, dimension):
 def random_problem(seed, **solver):
     """A tenth are in 2D or 3D."""
     tables = random_tables(np.random.default_rng(seed), 1 if seed % 10 else 2 if seed % 30 else 3)
+    add_random_site(np.random.default_rng([seed, 1]), tables)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of soils that are unlikely, as these are meant to be
         return numbart.Problem(**tables, solver=solver)

@@ -39,6 +39,7 @@ def check(arguments: Namespace) -> None:
     time, solver = problem.time, problem.solver
     unit = f" {problem.units.time}" if problem.units and problem.units.time else ""
     stepping = f"in fixed steps of {time.step:g}" if time.step else "in adaptive steps"
+    stepping = "in steady flow" if time.steady else stepping
     lines = [problem.title] if problem.title else []
     lines += [problem.mesh.describe(), *on_mesh]
     if calendar := Calendar.of(problem):

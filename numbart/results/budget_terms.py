@@ -11,6 +11,7 @@ class Terms(NamedTuple):
     losses: list[str]
     surface: list[str]  # of an atmospheric boundary; not part of the soil's balance
     error: str
+    through: list[str]  # sections; likewise
 
     @property
     def flows(self) -> list[str]:
@@ -32,12 +33,14 @@ def budget_terms(columns: Collection[str], solutes: list[str]) -> dict[str, Term
             named("root_uptake"),
             by_boundary("rain", "irrigation", "runoff", "potential_evaporation", "evaporation", "pond"),
             "water_error",
+            by_boundary("water_through"),
         )
     }
     for name in solutes:
         gains = by_boundary(f"{name}_in") + named(f"{name}_source")
         losses = named(f"{name}_root_uptake", f"{name}_reacted")
-        terms[name] = Terms(gains, losses, by_boundary(f"{name}_runoff", f"{name}_pond"), f"{name}_error")
+        surface = by_boundary(f"{name}_runoff", f"{name}_pond")
+        terms[name] = Terms(gains, losses, surface, f"{name}_error", by_boundary(f"{name}_through"))
     return terms
 
 

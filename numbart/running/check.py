@@ -33,4 +33,7 @@ def check_on_mesh(problem: Problem) -> list[str]:
         lines.append(
             f"{place}: {chosen.sum():,} facet{'s' * (int(chosen.sum()) > 1)} of size {areas[chosen].sum():.6g}"
         )
+    for index, place in enumerate(boundaries.places[len(problem.boundaries) :], len(problem.boundaries)):
+        count = len(np.unique(boundaries.contacts.node[boundaries.contacts.entry == index]))
+        lines.append(f"{place}: {count:,} node{'s' * (count > 1)}")
     return lines

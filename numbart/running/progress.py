@@ -131,7 +131,8 @@ def _budget(result: Result) -> list[str]:
     budget, rows = result.budget, []
     for stored, terms in budget_terms(budget, list(result.concentration)).items():
         rows.append((stored, f"{budget[stored][-1]: .6g}, from {budget[stored][0]:.6g}"))
-        rows += [(f"  {name}", f"{budget[name][-1]: .6g}") for name in terms.flows + terms.surface if budget[name][-1]]
+        names = terms.flows + terms.surface + terms.through
+        rows += [(f"  {name}", f"{budget[name][-1]: .6g}") for name in names if budget[name][-1]]
         rows.append((f"  {terms.error}", f"{budget[terms.error][-1]: .1e}"))
     width = max(len(name) for name, _ in rows)
     return [f"  {name:{width}}  {value}" for name, value in rows]

@@ -15,12 +15,14 @@ from numbart.stepping.stages import Stages, start_step
 from numbart.water.forcing import read_forcing
 from numbart.water.laws import TIED
 from numbart.water.richards import begin, evaluate
+from numbart.water.surface import AT_CEILING, FREE
 
 # Steps, in the time that the fastest soil takes to pass the mesh's height of water:
 SHORTEST, FIRST, ENDLESS, LONGEST = 1e-12, 1e-3, 1e12, 1e60
 SETTLED = 1e-10  # a residual, against the node's flux
 MOST_STEPS = 300
 WET = -0.3  # in the soil's own scale of head
+_DRIES = "the soil loses water and nothing supplies it, so it dries for ever. Give it rain, an inflow or a head"
 
 
 def settle(stages: Stages) -> None:
@@ -51,20 +53,29 @@ class _Search:
         self.unit = float(np.ptp(self._domain.part.mesh.bounds, axis=0).max() / self._domain.soils["ks"].max())
         self.reason, start = "", self._domain.problem.time.start
         read_forcing(self._domain.workers, self._flow.forcing, start, start, start)
+        forcing, contacts = self._flow.forcing, self._domain.contacts
+        total_head = forcing.head + self._domain.elevation[contacts.nodes]
+        self._highest = self._domain.ranks.max(
+            float(total_head[forcing.head >= contacts.fixed_from].max(initial=-np.inf))
+        )
+        gains = forcing.supply - forcing.demand, forcing.source, forcing.well_rate
+        self._is_fed = self._anywhere(any((each > 0).any() for each in gains))
 
     def forgets_guess(self) -> bool:
         """Whether the water that the soil holds is set from outside: by a head, or by a supply that must get out."""
-        contacts, forcing = self._domain.contacts, self._flow.forcing
-        fixed = (forcing.head >= contacts.fixed_from).any()
-        fed = (forcing.supply > forcing.demand).any() or (forcing.source > 0).any() or (forcing.well_rate > 0).any()
-        drained = contacts.drain.any() or np.isfinite(contacts.ceiling).any() or bool(self._domain.problem.drains)
-        fixed, fed, drained = self._domain.ranks.max(np.array([fixed, fed, drained], float))
-        return bool(fixed or (fed and drained))
+        contacts = self._domain.contacts
+        drained = contacts.drain.any() or np.isfinite(contacts.ceiling).any() or self._domain.problem.drains
+        return self._highest > -np.inf or (self._is_fed and self._anywhere(drained or self._flow.forcing.by_head))
 
     def wet(self) -> None:
-        water, domain = self._flow.water, self._domain
-        water.head[:] = np.maximum(water.head, WET * domain.per_pair("scale")[: domain.nodes])
-        water.mode[:] = np.minimum(water.mode, 0)
+        """No drier than at rest with the highest fixed head, or than a supply may keep it. Outlets are open."""
+        water, domain, contacts = self._flow.water, self._domain, self._domain.contacts
+        water.head[:] = np.maximum(water.head, self._highest - domain.elevation)
+        water.mode[:] = FREE
+        if self._is_fed:
+            water.head[:] = np.maximum(water.head, WET * domain.per_pair("scale")[: domain.nodes])
+            seeps = np.isfinite(contacts.ceiling[contacts.row]) & (contacts.is_open == 0)
+            water.mode[contacts.node[seeps]] = AT_CEILING
         self._open(ENDLESS * self.unit)
         evaluate(self._flow, TIED, True)
 
@@ -107,11 +118,14 @@ class _Search:
     def _runs_away(self) -> str | None:
         domain, head = self._domain, self._flow.water.head
         if found := self._diagnosis.too_dry(self._stages.old):
-            return found.replace("Start from wetter soil, or use", "Give it a supply or a head, or use")
+            return found if self._is_fed or self._highest > -np.inf else _DRIES
         size = float(np.ptp(domain.part.mesh.bounds, axis=0).max()) + domain.scale
-        if domain.ranks.max(float(head.max())) > 1e9 * size:
+        if domain.ranks.max(float(head.max())) > 1e6 * size:
             return "more water enters than can leave, so the heads rise without end. Give it a head, seepage or a drain"
         return None
+
+    def _anywhere(self, holds: object) -> bool:
+        return bool(self._domain.ranks.max(int(bool(holds))))
 
     def _open(self, dt: float) -> None:
         self._stages.old.water.values[:] = self._stages.new.water.values

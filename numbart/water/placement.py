@@ -24,8 +24,10 @@ class Placement(NamedTuple):
 def place_inside(layout: Layout, entry: Well | Drain, place: str) -> Placement:
     part, ends = layout.part, np.array(entry.at)
     cell, length, weights = sample_segment(part, ends)
-    if isinstance(entry, Drain) and entry.conductance is None:  # holding a whole cell would make it a wide drain
-        weights = np.eye(weights.shape[1])[weights.argmax(axis=1)]
+    if isinstance(entry, Drain):
+        weights = _at_or_below(_offsets(layout, ends, part.cells[cell]), weights)
+        if entry.conductance is None:  # holding a whole cell would make it a wide drain
+            weights = np.eye(weights.shape[1])[weights.argmax(axis=1)]
     shares = length[:, None] * weights * (part.cells[cell] < part.owned)
     if not layout.ranks.sum(float(shares.sum())) > 1 - 1e-5:
         where, (low, high) = " to ".join(map(position, ends)), part.mesh.bounds
@@ -38,7 +40,18 @@ def place_inside(layout: Layout, entry: Well | Drain, place: str) -> Placement:
         factor = layout.anisotropy[layout.cell_soil[cell], 0]
         shares *= (factor if layout.ks_factor is None else factor * layout.ks_factor[cell])[:, None]
     pair, which = np.unique(layout.cell_pairs[cell][shares > 0], return_inverse=True)
-    node, line = layout.pairs.node[pair], ends[-1] - ends[0]
-    along = np.clip((part.points[node] - ends[0]) @ line / max(line @ line, 1e-300), 0, 1)
-    offset = layout.problem.flow.gravity * (ends[0, -1] + along * line[-1] - part.points[node, -1])
-    return Placement(node, pair, np.bincount(which, shares[shares > 0], len(pair)), offset)
+    node = layout.pairs.node[pair]
+    return Placement(node, pair, np.bincount(which, shares[shares > 0], len(pair)), _offsets(layout, ends, node))
+
+
+def _offsets(layout: Layout, ends: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    points, line = layout.part.points[nodes], ends[-1] - ends[0]
+    along = np.clip((points - ends[0]) @ line / max(line @ line, 1e-300), 0, 1)
+    return np.asarray(layout.problem.flow.gravity * (ends[0, -1] + along * line[-1] - points[..., -1]))
+
+
+def _at_or_below(offsets: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Leave out the nodes above a drain. At its level they are under suction, and it would catch percolating rain."""
+    lowest = np.where(weights > 0, offsets, -np.inf).max(axis=1, keepdims=True)
+    kept = weights * (offsets >= np.minimum(lowest, 0) - 1e-9 * np.ptp(offsets, axis=1, keepdims=True))
+    return np.asarray(kept / kept.sum(axis=1, keepdims=True))

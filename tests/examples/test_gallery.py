@@ -98,6 +98,22 @@ def test_the_nitrogen_that_drips_in_is_kept_along_the_chain(example):
     assert result.budget["urea"][-1] == approx(left, rel=0.01)
 
 
+def test_the_levee_seeps_only_once_the_flood_has_soaked_it(examples):
+    result = numbart.run(examples / "levee.toml", settings={"mesh.size": 0.8, "time.end": 13})
+    assert result.at("water_in:land side", 3) == 0 and result.budget["water_in:land side"][-1] < -1
+    through = result.rates["water_through:crest"]
+    assert through[-1] > 10 * through[0] > 0
+    assert_budget_closes(result)
+
+
+def test_the_fields_nitrate_reaches_the_drain_only_in_winter(examples):
+    result = numbart.run(examples / "drained_field.toml", settings={"mesh.cells": [4, 20]})
+    leached = -result.at("nitrate_in:tile", ["2022-11-01", "2023-04-15"]) / result.budget["nitrate"][0]
+    assert leached[0] < 1e-3 and 0.05 < leached[1] < 0.25
+    assert result.budget["root_uptake"][-1] == approx(result.budget["potential_transpiration"][-1], rel=0.01)
+    assert_budget_closes(result, "nitrate")
+
+
 def test_breakthrough_follows_its_closed_form(example):
     script = example("breakthrough")
     probes = run_small(script).probes

@@ -40,8 +40,32 @@ def drainage():
     return column(SAND, "0.2 - z", None, {"flux": -0.01}, 0.2, step=0.1, solver={"tolerance": 1e-8})
 
 
+def site():
+    """From a steady start: a river, a pump, drains, irrigation, compensating roots and sections."""
+    rule = {"probe": "p", "below": -0.2, "rate": 0.3, "duration": 0.1}
+    level = {"times": [0, 0.2], "values": [-0.5, -0.7], "interpolate": "linear"}
+    feddes = {"h1": 1, "h2": 0.5, "h3": -0.2, "h4": -2}
+    return {
+        "mesh": crooked((7, 8)),
+        "soil": [GARDNER, SAND | {"where": "z < -0.6"}],
+        "initial": {"steady": True},
+        "boundary": [
+            {"on": "top", "type": "atmospheric", "irrigation": rule, "inflow_concentration": {"c": 1}},
+            {"on": "left", "type": "water-level", "level": level},
+        ],
+        "well": [{"name": "pump", "at": [[0.2, -0.95], [0.9, -0.1]], "rate": -0.02}],
+        "drain": [{"name": "ideal", "at": [0.3, -0.55]}, {"name": "tile", "at": [0.8, -0.8], "conductance": 0.1}],
+        "roots": {"transpiration": 0.01, "depth": "0.3 + t", "compensation": 0.3, "feddes": feddes},
+        "solute": [{"initial": "-z", "dispersivity": 0.01}],
+        "probe": [{"name": "p", "at": [0.6, -0.05]}],
+        "section": [{"name": "across", "plane": "z=-0.3"}, {"name": "upright", "plane": "x=0.5"}],
+        "time": {"end": 0.4, "step": 0.05},
+        "solver": {"tolerance": 1e-8},
+    }
+
+
 @pytest.mark.mpi
-@pytest.mark.parametrize("case", [field, surfactant, drainage])
+@pytest.mark.parametrize("case", [field, surfactant, drainage, site])
 def test_three_ranks_match_a_serial_run(tmp_path, case):
     expected = solve(case())
     command = ["mpiexec", "-n", "3", sys.executable, "-m", "mpi4py", "-m", "tests.physics.test_ranks"]

@@ -10,6 +10,7 @@ import pytest
 from numbart.errors import InputError
 from numbart.mesh.mesh import Mesh
 from numbart.problem.archive import pack, physics_changes
+from numbart.problem.boundary import Irrigation
 from numbart.problem.build import CASE_KEYS, LISTED, SINGLE
 from numbart.problem.roots import Feddes, SShape
 from numbart.problem.schema import json_schema
@@ -35,6 +36,7 @@ HEADINGS = {
     "Every model": Soil,
     "`feddes`": Feddes,
     "`s_shape`": SShape,
+    "`irrigation`": Irrigation,
 }
 EXAMPLE = tomllib.loads(re.search(r"```toml\n(.*?)```", PAGES, re.S)[1])
 

@@ -47,9 +47,9 @@ def budget_histories(result: RunArrays) -> list[History]:
         quantity = with_unit("total", unit)
         title = f"Budget of {stored} (error {budget[terms.error][-1]:.1e})"
         histories.append(History(title, quantity, lines, budget[stored] - budget[stored][0]))
-        surface = {name: budget[name] for name in terms.surface if budget[name].any()}
-        if surface:
-            histories.append(History(f"{'Water' if stored == 'water' else stored} at the surface", quantity, surface))
+        for where, names in (("at the surface", terms.surface), ("through sections", terms.through)):
+            if lines := {name: budget[name] for name in names if budget[name].any()}:
+                histories.append(History(f"{'Water' if stored == 'water' else stored} {where}", quantity, lines))
     return histories
 
 

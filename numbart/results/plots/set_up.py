@@ -1,4 +1,4 @@
-"""A problem before it runs: the mesh, with its soils, boundaries and probes."""
+"""A problem before it runs: the mesh, with its soils, boundaries, wells, drains, sections and probes."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ from numbart.results.plots.sheet import Block, Caption, compose, target
 from numbart.results.plots.soil_curves import SoilCurves, soil_names
 from numbart.results.plots.style import add_legend, line_style, with_unit
 from numbart.runtime.ranks import Ranks
+from numbart.values.field import AXES
 from numbart.water.contacts import Boundaries
 
 _MOST_EDGES = 30_000  # the edges of more cells or facets would only darken the picture
@@ -34,6 +35,11 @@ _EDGE = (0, 0, 0, 0.3)
 _BOUNDARY_COLOURS = ("#0b2f8a", "#c1121f", "#000000", "#7b2cbf", "#007f5f", "#e85d04", "#00a6d6", "#ff4fa3")
 _LABEL: dict[str, Any] = {"fontsize": 8, "zorder": 6, "path_effects": [withStroke(linewidth=2.5, foreground="white")]}
 _PROBE: dict[str, Any] = {"marker": "o", "color": "black", "markerfacecolor": "white", "linestyle": "", "zorder": 5}
+_INSIDE: dict[str, dict[str, Any]] = {
+    "well": {"marker": "s", "color": "#0b2f8a", "linewidth": 3, "zorder": 5, "clip_on": False},
+    "drain": {"marker": "o", "color": "#c1121f", "linewidth": 3, "zorder": 5, "clip_on": False},
+    "section": {"color": "black", "linestyle": "--", "linewidth": 1, "zorder": 4},
+}
 
 
 def plot_problem(problem: Problem, what: str, output: str | os.PathLike[str] | None, ax: Any) -> Figure:
@@ -73,6 +79,8 @@ class SetUp(Block):
         names += [f"{name}: {_condition(entry)}" for name, entry in zip(problem.boundary_names, problem.boundaries)]
         if problem.probes:
             handles, names = [*handles, Line2D([], [], **_PROBE)], [*names, "probe"]
+        for kind in dict.fromkeys(kind for kind, _, _ in self._inside()):
+            handles, names = [*handles, Line2D([], [], **_INSIDE[kind])], [*names, kind]
         beside = (1.2 if mesh.dimension == 3 else 1.02, 1)
         add_legend(
             panels[-1],
@@ -131,6 +139,9 @@ class SetUp(Block):
             for probe in self._problem.probes:
                 axes.plot(*np.array(probe.at)[:, None], **_PROBE)
                 axes.text(*probe.at, f"  {probe.name}", **_LABEL)
+            for kind, name, line in self._inside():
+                axes.plot(*line.T, **_INSIDE[kind], in_layout=False)
+                axes.text(*line[-1], f"  {name}", **_LABEL)
             for axis, *limits in zip("xyz", low, high):
                 axes.set(**{f"{axis}lim": limits, f"{axis}label": with_unit(axis, self._unit)})
             axes.set_box_aspect(np.maximum(high - low, (high - low).max() / 5), zoom=0.9)
@@ -152,6 +163,26 @@ class SetUp(Block):
         for probe, place in zip(self._problem.probes, places):
             axes.plot(*place, **_PROBE)
             axes.annotate(probe.name, place, (6, 4), textcoords="offset points", **_LABEL)
+        for kind, name, line in self._inside():
+            axes.plot(*line.T, **_INSIDE[kind])
+            axes.annotate(name, line[-1 if kind != "section" else 0], (6, 4), textcoords="offset points", **_LABEL)
+
+    def _inside(self) -> list[tuple[str, str, np.ndarray]]:
+        """The kind, name and points of each well, drain and section. A column is drawn from x = 0 to 1."""
+        problem, dimension = self._problem, self._problem.mesh.dimension
+        lines = [("well", well.name, np.array(well.at)) for well in problem.wells]
+        lines += [("drain", drain.name, np.array(drain.at)) for drain in problem.drains]
+        bounds = problem.mesh.bounds
+        if dimension == 1:
+            lines = [(kind, name, np.insert(line, 0, 0.35, axis=1)) for kind, name, line in lines]
+            bounds = np.insert(bounds, 0, [0, 1], axis=1)
+        for section in problem.sections:
+            name, position = section.axis_and_position
+            corners = [[0], [1]] if dimension < 3 else [[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]
+            axis = AXES[max(dimension, 2)][name]
+            across = np.take_along_axis(np.delete(bounds, axis, axis=1), np.array(corners), axis=0)
+            lines.append(("section", section.name, np.insert(across, axis, position, axis=1)))
+        return lines
 
 
 def _condition(entry: Boundary) -> str:
