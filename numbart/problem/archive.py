@@ -67,6 +67,8 @@ def _packed(value: Any, arrays: dict[str, np.ndarray]) -> Any:
 
 
 def _is_default(table: Table, key: str) -> bool:
+    if key == "molecular_diffusion" and getattr(table, "pfas", None):  # left out, it would be the compound's
+        return False
     value, default = getattr(table, key), type(table).model_fields[key].default
     return isinstance(value, float | int | str | tuple | None) and value == default
 

@@ -132,6 +132,9 @@ def build(tables: Mapping[str, Any], folder: Path, found: Findings, source: str 
         case.mesh = _attempt(partial(_mesh, folder=folder, features=_features(case)), tables["mesh"], "mesh", found)
     with found.at("roots"):
         case.roots = case.roots and case.roots.in_units(case.units)
+    for k, solute in enumerate(case.solute):
+        with found.at(f"solute.{k}.pfas"):
+            case.solute = (*case.solute[:k], solute.in_units(case.units), *case.solute[k + 1 :])
     epoch = _resolve_series(case, folder, found)
     with found.at("boundary"):
         case.boundary = tuple(_with_plain_sides(entry, case.mesh) for entry in case.boundary)

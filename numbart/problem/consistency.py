@@ -18,6 +18,7 @@ from numbart.problem.boundary import boundary_names
 from numbart.problem.dating import seconds_of
 from numbart.problem.names import check_solute_name
 from numbart.problem.names import name as checked_name
+from numbart.problem.retention import check_retention
 from numbart.problem.settings import output_times
 from numbart.problem.site import check_site
 from numbart.problem.solute import BY_SOIL, sorbs
@@ -37,6 +38,7 @@ def check_consistency(case: SimpleNamespace, found: Findings) -> None:
     _check_values(case, found)
     _check_soils(case, found)
     _check_solutes(case, found)
+    check_retention(case, found)
     _check_boundaries(case, found)
     check_site(case, found)
     with found.at("time.order"):

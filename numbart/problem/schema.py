@@ -5,7 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from numbart.problem.build import CASE_KEYS, LISTED, REQUIRED, SINGLE
+from numbart.problem.pfas import Interface
 from numbart.problem.roots import ByDemand, Feddes
+from numbart.soils.immobile import SoilMatrix
 from numbart.soils.models import MODELS
 from numbart.soils.sorption import ISOTHERMS
 from numbart.soils.textures import Texture
@@ -34,6 +36,7 @@ _MESH = {
 def json_schema() -> dict[str, Any]:
     families: dict[str, list[Any]] = {"SoilTable": [*MODELS.values(), Texture], "Isotherm": [*ISOTHERMS.values()]}
     classes: list[Any] = [*SINGLE.values(), *LISTED.values(), Series, Profile, Data, Feddes, ByDemand, Column]
+    classes += [Interface, SoilMatrix]
     definitions: dict[str, Any] = {"Mesh": _MESH}
     for kind in [*classes, *families["SoilTable"], *families["Isotherm"]]:
         schema = kind.model_json_schema()

@@ -6,20 +6,32 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import PlainValidator
+from pydantic import PlainValidator, model_validator
 
 from numbart.mistakes import Findings, Mistakes, hint, shown
 from numbart.problem.names import Name, name
+from numbart.problem.pfas import Interface, compound_keys, compound_name
+from numbart.problem.tables import Units
+from numbart.soils.immobile import FASTEST
 from numbart.soils.soil import Soil
 from numbart.soils.sorption import ISOTHERMS, Isotherm
 from numbart.values.kinds import SpaceValue, Value, formula_text, schema_of
 from numbart.values.numbers import NUMBER_LIST, not_negative
 from numbart.values.table import Table, plain_name
 
-BY_SOIL = ("diffusion", "molecular_diffusion", "dispersivity", "sorption", "decay", "sorbed_decay", "reaction")
+BY_SOIL: tuple[str, ...] = (
+    "diffusion",
+    "molecular_diffusion",
+    "dispersivity",
+    "sorption",
+    "decay",
+    "sorbed_decay",
+    "reaction",
+)
+BY_SOIL += ("exchange", "mobile_sites")
 # Molecular diffusion is multiplied by factor × θ^power / θ_s^divisor.
 TORTUOSITIES = {"millington-quirk": (1.0, 10 / 3, 2.0), "moldrup": (0.66, 11 / 3, 8 / 3), "none": (1.0, 1.0, 0.0)}
 
@@ -75,6 +87,20 @@ def _root_uptake(value: Any) -> bool | float:
     return value if isinstance(value, bool) else not_negative(value)
 
 
+def _at_most(limit: float, value: Any) -> float:
+    if (checked := not_negative(value)) > limit:
+        raise ValueError(f"must be at most {limit:g}, not {checked:g}")
+    return checked
+
+
+Share = Annotated[
+    float | dict[str, float], PlainValidator(partial(_by_soil, partial(_at_most, 1.0))), schema_of("number", "object")
+]
+Exchange = Annotated[
+    float | dict[str, float],
+    PlainValidator(partial(_by_soil, partial(_at_most, FASTEST))),
+    schema_of("number", "object"),
+]
 Amount = Annotated[
     float | dict[str, float], PlainValidator(partial(_by_soil, not_negative)), schema_of("number", "object")
 ]
@@ -102,6 +128,8 @@ class SoluteParameters:
     decay: float
     sorbed_decay: float
     reaction: str | None
+    exchange: float
+    mobile_sites: float  # 1 in a soil with no immobile water
 
 
 class Solute(Table):
@@ -120,12 +148,36 @@ class Solute(Table):
     tortuosity: Literal["millington-quirk", "moldrup", "none"] = "millington-quirk"
     dispersivity: Dispersivity = 0.0
     sorption: Sorption | None = None
+    exchange: Exchange = 0.0
+    mobile_sites: Share = 1.0
     decay: Amount = 0.0
     sorbed_decay: Amount | None = None
     reaction: Reaction | None = None
     parent: Annotated[str | dict[str, float], PlainValidator(_parent), schema_of("string", "object")] | None = None
     source: Value = 0.0
     root_uptake: Annotated[bool | float, PlainValidator(_root_uptake), schema_of("boolean", "number")] = False
+    interface: Annotated[Interface, PlainValidator(Interface.of), schema_of("Interface")] | None = None
+    pfas: Annotated[str, PlainValidator(compound_name), schema_of("string")] | None = None
+
+    @model_validator(mode="after")
+    def _interface_is_complete(self) -> Self:
+        if self.interface is not None and self.pfas is None:
+            if self.interface.coefficient is None:
+                raise Mistakes([("interface.coefficient", "is missing; give it, or name a compound as pfas")])
+            if self.interface.b and self.interface.a is None:
+                raise Mistakes([("interface.a", "is missing, and b has no effect without it")])
+        return self
+
+    def in_units(self, units: Units | None) -> Solute:
+        """With the constants of its `pfas`, where it gives none of its own."""
+        if self.pfas is None:
+            return self
+        keys, diffusion = compound_keys(self.pfas, units)
+        own = (
+            {key: value for key, value in self.interface.given().items() if value is not None} if self.interface else {}
+        )
+        diffusion = self.given().get("molecular_diffusion", diffusion)
+        return self.resolved(interface=Interface(**keys | own), molecular_diffusion=diffusion)
 
     @property
     def parents(self) -> dict[str, float]:
@@ -146,6 +198,8 @@ class Solute(Table):
             keys["sorbed_decay"] = keys["decay"]
         if not sorbs(keys["sorption"]):
             keys["sorption"] = None
+        if soil.immobile_water is None:
+            keys["exchange"], keys["mobile_sites"] = 0.0, 1.0
         return SoluteParameters(**keys)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
@@ -34,8 +35,15 @@ def _unit(value: Any) -> Any:
     return _SPELLINGS.get(value.strip().lower(), value.strip().lower()) if isinstance(value, str) else value
 
 
+def _concentration_unit(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    plain = unicodedata.normalize("NFKC", value).lower().replace("μ", "u").replace("^", "")
+    return plain.replace("/l", "/L")
+
+
 class Units(Table):
-    """The units that the numbers are in. They serve labels, textures and dates, and convert nothing else.
+    """The units that the numbers are in. They serve labels, textures, PFAS and dates, and convert nothing else.
 
     >>> Units(length="m", time="h").day
     24.0
@@ -43,6 +51,9 @@ class Units(Table):
 
     length: Annotated[Literal["mm", "cm", "m"] | None, BeforeValidator(_unit)] = None
     time: Annotated[Literal["s", "min", "h", "day", "year"] | None, BeforeValidator(_unit)] = None
+    concentration: Annotated[
+        Literal["ng/L", "ug/L", "mg/L", "mg/cm3", "mol/m3"] | None, BeforeValidator(_concentration_unit)
+    ] = None
 
     @property
     def cm(self) -> float | None:

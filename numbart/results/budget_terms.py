@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection
 from typing import NamedTuple
 
+_LEVELS = ("", "_error", "_kinetic", "_immobile", "_interface")  # endings
+
 
 class Terms(NamedTuple):
     gains: list[str]
@@ -46,6 +48,6 @@ def budget_terms(columns: Collection[str], solutes: list[str]) -> dict[str, Term
 
 def running_totals(columns: Collection[str], solutes: list[str]) -> list[str]:
     """The flows: every column but the time, the errors, and what the soil or a pond holds."""
-    levels = {"time", *(name + ending for name in ("water", *solutes) for ending in ("", "_error"))}
+    levels = {"time", *(name + ending for name in ("water", *solutes) for ending in _LEVELS)}
     ponds = ("pond:", *(f"{name}_pond:" for name in solutes))
     return [column for column in columns if column not in levels and not column.startswith(ponds)]

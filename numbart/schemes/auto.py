@@ -41,7 +41,7 @@ class Auto(Struct):
     start: Saved  # of the stage
     reached: Saved  # by continuation
     round: Saved  # before the last one, in splitting
-    origin: Table  # the stage's own saturation and deficit, while `_settle` moves them
+    origin: Table  # the stage's own saturation, deficit and matrix's saturation, while `_settle` moves them
     old_pond: Doubles
     steady_in: float  # the length of a stage in which the flow did not move, and since which nothing has; or 0
     has_moved: bool  # the water, since the caller last cleared this
@@ -57,7 +57,7 @@ class Auto(Struct):
         self.water, self.together = equations.system(True), equations.system(True, coupled)
         self.coupled = equations.system(False, coupled) if coupled else None
         self.splits, self.splits_when_damped = solver.coupling == "splitting", solver.coupling != "monolithic"
-        self.origin, self.old_pond = np.zeros((2, len(domain.pairs.node))), np.zeros(len(domain.contacts.node))
+        self.origin, self.old_pond = np.zeros((3, len(domain.pairs.node))), np.zeros(len(domain.contacts.node))
         self.start, self.reached, self.round = (Saved(equations) for _ in range(3))
 
 
@@ -251,6 +251,7 @@ def _settle(auto: Auto) -> bool:
     dt, share, solved = flow.point.dt, 0.1, False
     copy(flow.origin.saturation, auto.origin[0])
     copy(flow.origin.deficit, auto.origin[1])
+    copy(flow.origin.immobile, auto.origin[2])
     copy(flow.crossing.old_pond, auto.old_pond)
     for _ in range(MOST_RELAXATIONS * limit):
         save(equations, auto.reached)
@@ -274,5 +275,7 @@ def _share_stage(auto: Auto, dt: float, share: float) -> None:
     for pair, saturation in enumerate(flow.water.saturation):
         flow.origin.saturation[pair] = share * auto.origin[0, pair] + (1 - share) * saturation
         flow.origin.deficit[pair] = share * auto.origin[1, pair] + (1 - share) * flow.water.deficit[pair]
+    for pair, saturation in enumerate(flow.water.immobile):
+        flow.origin.immobile[pair] = share * auto.origin[2, pair] + (1 - share) * saturation
     for k, node in enumerate(contacts.node):
         flow.crossing.old_pond[k] = share * auto.old_pond[k] + (1 - share) * pond_at(contacts, k, flow.water.head[node])

@@ -13,8 +13,9 @@ import numpy as np
 from numbart.linear.block_system import BlockSystem
 from numbart.runtime.jit import inline
 from numbart.runtime.routines import feature, interpreted, routine
-from numbart.runtime.structs import Struct
+from numbart.runtime.structs import Struct, Table
 from numbart.schemes.system import System, solve_system
+from numbart.solutes.competition import SWEEPS, yield_to_rivals
 from numbart.solutes.correction import Correction, Workspace, correct
 from numbart.solutes.equation import Parent, SoluteEquation, SoluteMeasure, carry, evaluate_solute, weigh
 from numbart.water.richards import FlowEquation
@@ -34,24 +35,38 @@ class Equations(Struct):
     solutes: tuple[SoluteEquation, ...]
     corrections: tuple[Correction, ...]
     groups: tuple[System, ...]  # of solutes that depend on each other, each after all that it depends on
+    corrected: Table
     iterations: int
     stride: int  # of iterations, between polls
     next_poll: int
     failure: Failure
 
-    def __init__(self, flow: FlowEquation, origins: np.ndarray, corrected: np.ndarray) -> None:
-        """Each solute's stage starts from its row of `origins`, and ends in its row of `corrected`."""
+    def __init__(self, flow: FlowEquation, origins: np.ndarray, corrected: np.ndarray, held: np.ndarray) -> None:
+        """Each solute's stage starts from its row of `origins`, and ends in its rows of `corrected` and `held`."""
         self.flow, self.failure, domain = flow, Failure(), flow.domain
         # Nobody knows how long a user's function takes.
         self.stride = 1 if flow.forcing.calls_user else max(POLL_WORK // domain.part.mesh.node_count, 1)
         self.poll: Callable[[], None] = lambda: None
         self._systems: dict[tuple[bool, tuple[int, ...]], System] = {}
-        self.solutes = solutes = tuple(SoluteEquation(index, flow, origin) for index, origin in enumerate(origins))
+        self.solutes = solutes = tuple(SoluteEquation(k, flow, origin, held[k]) for k, origin in enumerate(origins))
+        self.corrected = corrected
         by_name = {each.solute.name: each for each in solutes}
         for each in solutes:
             parents = [(by_name[name], share) for name, share in each.solute.parents.items()]
             each.parents = tuple(Parent(share, its.species, its.amounts, its.c) for its, share in parents)
+            each.depends_on = {*each.reads, *each.rivals, *(its.species.number for its, _ in parents)}
+            if stores := each.species.stores:
+                feeding = [(its.species.stores, share) for its, share in parents if its.species.stores]
+                stores.parents, stores.yields = (
+                    tuple(its for its, _ in feeding),
+                    np.array([y for _, y in feeding], float),
+                )
+        for each in solutes * len(solutes):
+            each.generation = max((by_name[name].generation + 1 for name in each.solute.parents), default=0)
         needs = [self._needs([index]) for index in range(len(solutes))]
+        for each, need in zip(solutes, needs):
+            if any(solutes[k].species.stores for k in need):  # through stores it feels more than its own parents
+                each.depends_on = need
         group_of = [tuple(k for k in sorted(need) if index in needs[k]) for index, need in enumerate(needs)]
         groups = sorted(set(group_of), key=lambda group: (len(needs[group[0]]), group))
         self.groups = tuple(self.system(False, group) for group in groups)
@@ -108,7 +123,7 @@ class Equations(Struct):
         while waiting:
             if (index := waiting.pop()) not in found:
                 found.add(index)
-                waiting += [*self.solutes[index].reads, *(each.species.number for each in self.solutes[index].parents)]
+                waiting += self.solutes[index].depends_on
         return found
 
 
@@ -141,7 +156,7 @@ def _poll(equations: Equations) -> None:
 @feature
 def evaluate_solutes(equations: Equations, system: System, exact: bool, l: float, careful: bool) -> SoluteMeasure:
     """As `evaluate_solute`, for the worst of them. `total` is NaN after a failure."""
-    for solute in system.solutes:
+    for solute in system.lineage:
         if system.has_flow:
             carry(solute)
         weigh(solute)
@@ -168,4 +183,21 @@ def correct_group(equations: Equations, group: System) -> bool:
         if not correct(correction):
             correction.linear.failed_at = equations.iterations
             return fail(equations, HIGH_ORDER, 0, solute.species.number)
+    if group.has_stores and len(group.solutes) > 1:
+        _settle_rivals(equations, group)
     return True
+
+
+@feature
+def _settle_rivals(equations: Equations, group: System) -> None:
+    moving = False
+    for solute in group.solutes:
+        moving |= equations.corrections[solute.species.number].was_needed
+    for _ in range(SWEEPS * moving):
+        moving = False
+        for solute in group.solutes:
+            stores = solute.species.stores
+            if stores and len(stores.rivals) > 0:
+                moving |= yield_to_rivals(equations.corrections[solute.species.number], stores, equations.corrected)
+        if not moving:
+            break

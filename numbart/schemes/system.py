@@ -15,8 +15,9 @@ from numbart.runtime.routines import feature, routine
 from numbart.runtime.structs import Doubles, Ints, Struct, Table, array_of
 from numbart.runtime.workers import largest
 from numbart.schemes.low_rank import LowRank, solve_with_sinks
-from numbart.solutes.coupling import add_by_water
+from numbart.solutes.coupling import add_by_water, store_slope
 from numbart.solutes.equation import SoluteEquation, hold_solute
+from numbart.solutes.store_balance import find_store_slopes
 from numbart.water.laws import BY_HEAD, BY_MISMATCH, BY_SOLUTE
 from numbart.water.richards import FlowEquation, assemble_block, hold
 
@@ -27,6 +28,8 @@ class System(Struct):
     flow: FlowEquation
     has_flow: bool
     solutes: tuple[SoluteEquation, ...]
+    lineage: tuple[SoluteEquation, ...]  # those again, parents first
+    has_stores: bool
     linear: BlockSystem
     low_rank: LowRank | None
     field_of: Ints  # each of the problem's solutes, or -1
@@ -38,6 +41,8 @@ class System(Struct):
     def __init__(self, flow: FlowEquation, has_flow: bool, solutes: Sequence[SoluteEquation]) -> None:
         domain, entries = flow.domain, len(flow.matrix)
         self.flow, self.has_flow, self.solutes = flow, has_flow, tuple(solutes)
+        self.lineage = tuple(sorted(solutes, key=lambda each: each.generation))
+        self.has_stores = any(each.species.stores for each in solutes)
         kinds = ["flow"] * has_flow + ["transport"] * len(solutes)
         self.field_of = np.full(len(domain.problem.solutes), -1)
         self.field_of[[each.species.number for each in solutes]] = range(has_flow, len(kinds))
@@ -49,7 +54,7 @@ class System(Struct):
         for key in ((row, column) for row in range(len(kinds) * has_flow) for column in (0, *acting)):
             blocks.setdefault(key, np.zeros(entries))
         for field, solute in enumerate(solutes, has_flow):
-            for other in self.field_of[[*solute.reads, *(parent.species.number for parent in solute.parents)]].tolist():
+            for other in self.field_of[sorted(solute.depends_on)].tolist():
                 if other >= 0:
                     blocks.setdefault((field, other), np.zeros(domain.owned))
         self.block_of = np.full((len(kinds),) * 2, -1)
@@ -131,14 +136,43 @@ def _join_fields(system: System, exact: bool) -> None:
             clear(block.values)
     for k, solute in enumerate(system.solutes):
         _add_reactions(system, k + system.has_flow, solute)
+    if system.has_stores and len(system.solutes) > 1:
+        _join_stores(system)
     for k in range(1 + len(system.acting_steps) if system.has_flow else 0):
         variable, column = (BY_SOLUTE + k - 1, system.field_of[flow.domain.acting[k - 1]]) if k else (BY_HEAD, 0)
         if k:
             assemble_block(flow, variable, _block(system, 0, column).values)
+        _find_store_slopes(system, -1, variable)
         for field, solute in enumerate(system.solutes, 1):
             add_by_water(solute, variable, _block(system, 0, column).values, _block(system, field, column).values)
         if k:
             hold(flow, _block(system, 0, column).values, 0.0)
+
+
+@routine
+def _find_store_slopes(system: System, by: int, variable: int) -> None:
+    """By the solute `by`, or if that is -1, through θ by one of the variables of `laws.Slopes`."""
+    for solute in system.lineage:
+        for parent in solute.parents:
+            if parent.species.stores and system.field_of[parent.species.number] < 0:  # it has been solved
+                clear(parent.species.stores.decay_change)
+                clear(parent.species.stores.immobile_decay_change)
+        if solute.species.stores:
+            flow = system.flow
+            find_store_slopes(solute.species.stores, flow, solute.species.number, by, flow.slopes.theta[variable])
+
+
+@feature
+def _join_stores(system: System) -> None:
+    """How solutes act on each other by competing for the interface, and by decaying in the immobile water."""
+    diagonal = system.flow.domain.pattern.diagonal
+    for column, by in enumerate(system.solutes, 1 if system.has_flow else 0):
+        _find_store_slopes(system, by.species.number, BY_HEAD)
+        for row, solute in enumerate(system.solutes, 1 if system.has_flow else 0):
+            if system.block_of[row, column] >= 0:
+                block = _block(system, row, column).values
+                for node, slot in enumerate(diagonal):
+                    block[node if len(block) == len(diagonal) else slot] += store_slope(solute, node)
 
 
 @routine
@@ -180,6 +214,7 @@ def _add_mismatch(system: System, exact: bool) -> None:
         return
     assemble_block(flow, BY_MISMATCH, system.flow_scratch)
     _subtract_rows(system, system.flow_scratch, flow.water.mode, rhs[0])
+    _find_store_slopes(system, -1, BY_MISMATCH)
     for field, solute in enumerate(system.solutes, 1):
         clear(system.solute_scratch)
         add_by_water(solute, BY_MISMATCH, system.flow_scratch, system.solute_scratch)

@@ -27,6 +27,7 @@ from numbart.soils.response import (
     retention,
 )
 from numbart.soils.soil import Law, LawSoil, Shape, Soil
+from numbart.soils.tension import szyszkowski
 
 _FIELDS = {"water_content": "curve", "capillary_pressure": "curve", "surface_tension": "tension"}
 _DEPTHS = np.concatenate([np.logspace(-30, -4.25, 104), np.logspace(-4, 4, 241)])  # below the air entry, in scales
@@ -59,6 +60,12 @@ class SoilRecords:
         for index, (soil, shape) in enumerate(zip(soils, shapes)):
             self._fill(self.table[index], soil, shape, self._variables)
             self._survey(index, soil)
+
+    def add_surfactants(self, constants: Sequence[tuple[float, float]]) -> None:
+        """Let the surface tension follow Szyszkowski's 1 / a and b, of each solute that the soils read."""
+        for record in self.table:
+            numbers = [record["tension_value"], len(constants), *np.ravel(constants)]
+            self._functions.law(record, "tension", szyszkowski, numbers)
 
     def build_in_lanes(self, index: int, formulas: bool) -> bool:
         """Compile a soil's laws for `runtime.lanes` too, if they have such a form. They serve if its head is p."""

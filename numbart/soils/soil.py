@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from numbart.soils.immobile import ImmobileWater
 from numbart.values.kinds import FormulaText, NumberOrFormula, SpaceValue
 from numbart.values.table import Table
 
@@ -42,6 +43,9 @@ class SoilTable(Table):
     ks_factor: SpaceValue = 1.0
     specific_storage: NotNegative = 0.0
     bulk_density: Positive | None = None
+    immobile_water: ImmobileWater | None = None
+    interface_area: FormulaText | None = None
+    roughness: Annotated[float, Field(ge=0, le=1e6)] = 1.0
 
     @model_validator(mode="after")
     def _tau_is_not_negative(self) -> Self:

@@ -2,13 +2,39 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
+from pydantic import Field, model_validator
+
+from numbart.runtime.intrinsics import call
+from numbart.runtime.jit import inline
+from numbart.soils.immobile import Rate
 from numbart.soils.soil import Law, NotNegative, Positive
 from numbart.values.table import Table
 
 
+@inline
+def isotherm_at(record: Any, c: float, here: Any, out: Any) -> tuple[float, float]:
+    """Per volume of soil. An iterate may be negative, so the isotherm is continued as an odd function."""
+    if not record.isotherm:
+        return record.retained * c, record.retained
+    here[0] = abs(c)
+    call(record.isotherm, here, record.isotherm_numbers, out)
+    return record.bulk_density * (out[0] if c >= 0 else -out[0]), record.bulk_density * out[1]
+
+
 class Isotherm(Table):
+    """The share `equilibrium` of the sites follows it at once, and the others at the first-order `rate` (per time)."""
+
+    equilibrium: Annotated[float, Field(ge=0, le=1)] = 1.0
+    rate: Rate | None = None
+
+    @model_validator(mode="after")
+    def _kinetic_sites_have_a_rate(self) -> Self:
+        if self.equilibrium < 1 and self.rate is None:
+            raise ValueError(f"equilibrium = {self.equilibrium:g} leaves kinetic sites; give their rate, per time")
+        return self
+
     def law(self) -> tuple[Law, tuple[float, ...]]:
         """A function `(inputs, numbers, out)` that writes s(c) and s′(c), and the numbers to call it with."""
         raise NotImplementedError

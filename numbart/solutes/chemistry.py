@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from math import sqrt
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
@@ -14,17 +14,21 @@ from numbart.runtime.routines import routine
 from numbart.runtime.structs import Doubles, Struct, Table, array_of
 from numbart.runtime.threads import share
 from numbart.runtime.workers import shared
+from numbart.soils.sorption import isotherm_at
+from numbart.solutes.stores import Stores, mobile, taken_up
 from numbart.water.laws import Water
 
 REACTION_VARIABLES = ("x", "y", "z", "t", "theta", "saturation", "head")  # the solutes follow
 _T, _THETA, _SATURATION, _HEAD, _SOLUTES = 3, 4, 5, 6, 7
-_STEEPEST = 1e12  # caps an isotherm's slope in the matrix; its values are exact
+STEEPEST = 1e12  # caps an isotherm's slope in the matrix; its values are exact
 FILM = 1e-10  # the least water content in which a solute is dissolved: it stays behind in soil that dries out wholly
 
-# `retained` is ρ kd, for a linear isotherm; any other is called by its address.
+# `retained` is ρ kd, for a linear isotherm; any other is called by its address. Both count only the sites in
+# equilibrium with the mobile water. `still` is a constant part of θ that does not flow.
 CHEMISTRY = np.dtype(
     [(name, "i8") for name in ("isotherm", "isotherm_numbers", "reaction", "reaction_numbers")]
     + [(name, "f8") for name in ("bulk_density", "retained", "decay", "sorbed_decay", "theta_r", "span", "storage")]
+    + [("still", "f8")]
 )
 
 
@@ -34,6 +38,7 @@ class Species(Struct):
     pairs: Pairs
     points: Table
     source: Doubles  # per owned node, or empty
+    stores: Stores | None
 
 
 class Amounts(Struct):
@@ -60,16 +65,6 @@ class Couplings(Struct):
     reacted_by_theta: Doubles  # per pair
     reacted_by_head: Doubles
     reacted_by_solute: Table  # (solutes, owned)
-
-
-@inline
-def _sorbed(record: Any, c: float, here: Any, out: Any) -> tuple[float, float]:
-    """Per volume of soil. An iterate may be negative, so the isotherm is continued as an odd function."""
-    if not record.isotherm:
-        return record.retained * c, record.retained
-    here[0] = abs(c)
-    call(record.isotherm, here, record.isotherm_numbers, out)
-    return record.bulk_density * (out[0] if c >= 0 else -out[0]), record.bulk_density * out[1]
 
 
 @shared
@@ -101,9 +96,9 @@ def evaluate_chemistry(
         while pair >= 0:
             record, mass = species.chemistry[pairs.soil[pair]], pairs.mass[pair]
             theta = record.theta_r + record.span * water.saturation[pair]
-            held = mass * (max(theta, FILM) + record.storage * max(head, 0.0))
-            amount, slope = _sorbed(record, value, here, out)
-            slope = min(slope, _STEEPEST)
+            held = mass * (max(mobile(theta, record.still), FILM) + record.storage * max(head, 0.0))
+            amount, slope = isotherm_at(record, value, here, out)
+            slope = min(slope, STEEPEST)
             volume, dissolved, decay = volume + mass, dissolved + held, decay + record.decay * held
             sorbed, sorbed_slope = sorbed + mass * amount, sorbed_slope + mass * slope
             sorbed_decay += record.sorbed_decay * mass * amount
@@ -153,7 +148,7 @@ def weigh_again(part: int, parts: int, species: Species, c: np.ndarray, decays: 
         stored, decayed, pair = amounts.water[node] * c[node], amounts.dissolved_decay_slope[node] * c[node], node
         while pair >= 0:
             record = species.chemistry[pairs.soil[pair]]
-            sorbed = pairs.mass[pair] * _sorbed(record, c[node], here, out)[0]
+            sorbed = pairs.mass[pair] * isotherm_at(record, c[node], here, out)[0]
             stored, decayed, pair = stored + sorbed, decayed + record.sorbed_decay * sorbed, pairs.next[pair]
         amounts.stored[node] = stored
         if decays:
@@ -175,10 +170,31 @@ def absorbed(capacity: Capacity, node: int, c: float) -> tuple[float, float]:
     total, total_slope = capacity.linear[node] * c, capacity.linear[node]
     while pair >= 0:
         record = capacity.species.chemistry[pairs.soil[pair]]
-        amount, slope = _sorbed(record, c, here, out)
+        amount, slope = isotherm_at(record, c, here, out)
         weight = pairs.mass[pair] * (1 + capacity.dt * record.sorbed_decay)
         total, total_slope, pair = total + weight * amount, total_slope + weight * slope, pairs.next[pair]
+    if capacity.species.stores:
+        amount, slope = taken_up(capacity.species.stores, node, c, capacity.dt)
+        total, total_slope = total + amount, total_slope + slope
     return total, total_slope
+
+
+@inline
+def _absorb_at_interface(capacity: Capacity, stores: Stores, node: int, c: float, added: float) -> float:
+    """Where only the interface's isotherm is curved, the new concentration is the root of a quadratic."""
+    pairs, pair = stores.pairs, node
+    linear = capacity.linear[node] + stores.slope[node] + capacity.dt * stores.decay_slope[node]
+    while pair >= 0:
+        record = capacity.species.chemistry[pairs.soil[pair]]
+        linear += pairs.mass[pair] * (1 + capacity.dt * record.sorbed_decay) * record.retained
+        pair = pairs.next[pair]
+    area, crowd = stores.area[node] + capacity.dt * stores.area_decay[node], stores.crowd[node]
+    signed = linear * c + area * c / (crowd + stores.per_a * abs(c)) + added
+    middle = linear * crowd + area - stores.per_a * abs(signed)
+    root = sqrt(middle**2 + 4 * linear * stores.per_a * crowd * abs(signed))
+    if middle > 0:
+        return 2 * crowd * signed / (middle + root)
+    return (root - middle) / (2 * linear * stores.per_a) * (1.0 if signed >= 0 else -1.0)
 
 
 @shared
@@ -191,6 +207,10 @@ def absorb(part: int, parts: int, capacity: Capacity, added: np.ndarray, c: np.n
     first, last = share(part, parts, len(added))
     for node in range(first, last):
         if added[node] == 0:
+            continue
+        stores = capacity.species.stores
+        if stores and not stores.is_curved and capacity.linear[node] > 0:
+            c[node] = _absorb_at_interface(capacity, stores, node, c[node], added[node])
             continue
         signed = absorbed(capacity, node, c[node])[0] + added[node]
         target = abs(signed)

@@ -20,6 +20,7 @@ from numbart.solutes.chemistry import absorb, weigh_again
 from numbart.solutes.equation import SoluteEquation, hold_solute, linear_slope, sorbed_slope
 from numbart.solutes.high_order import Profile, assemble_high_order, recover_gradient
 from numbart.solutes.limiter import Room, bounded, find_room, pass_overflow, send_back
+from numbart.solutes.store_balance import AGAIN, AGAIN_BUT_DECAY, add_stores
 from numbart.solutes.transport import assemble_transport
 from numbart.water.domain import Domain
 
@@ -92,6 +93,9 @@ def correct(correction: Correction) -> bool:
         amounts.reacted[node] += _reacting(correction, node) * (c[node] - solute.c[node])
     update_ghosts(domain.workers, c)
     weigh_again(domain.workers, solute.species, c, correction.decays, amounts)
+    if solute.species.stores:
+        how = AGAIN if correction.decays else AGAIN_BUT_DECAY
+        add_stores(solute.species.stores, solute.flow, c, solute.flow.point.c, how, amounts)
     return True
 
 

@@ -9,11 +9,13 @@ import numpy as np
 from numbart.assembly.simplices import Elements, edge_fluxes, gradients, slot_of, velocity
 from numbart.linear.pattern import Pattern
 from numbart.runtime.intrinsics import stack
+from numbart.runtime.jit import inline
 from numbart.runtime.routines import feature, routine
 from numbart.runtime.threads import share
 from numbart.runtime.workers import shared
 from numbart.solutes.crossing import carried
 from numbart.solutes.equation import SoluteEquation
+from numbart.solutes.stores import mobile, mobile_slope
 from numbart.solutes.transport import Carrier, Direction, Edges, dot
 from numbart.water.laws import BY_HEAD
 from numbart.water.surface import AT_CEILING, FIXED
@@ -40,11 +42,10 @@ def add_by_water(solute: SoluteEquation, variable: int, flow_block: np.ndarray, 
     for pair in range(len(k_slope)):
         direction.conductivity[pair] = 0.0 if solute.is_lagged else k_slope[pair]
     for pair in range(len(solute.molecular)):
-        soil = domain.soils[domain.pairs.soil[pair]]
-        theta = soil.theta_r + soil.span * flow.water.saturation[pair]
-        direction.diffusion[pair] = (
-            solute.molecular[pair] * solute.power * theta ** (solute.power - 1) * flow.slopes.theta[variable, pair]
-        )
+        record = solute.species.chemistry[domain.pairs.soil[pair]]
+        theta = record.theta_r + record.span * flow.water.saturation[pair]
+        slope = solute.power * mobile(theta, record.still) ** (solute.power - 1) * mobile_slope(theta, record.still)
+        direction.diffusion[pair] = solute.molecular[pair] * slope * flow.slopes.theta[variable, pair]
     elements = domain.elements
     _add_flux_slopes(domain.workers, elements, pattern, solute.carrier, solute.edges, direction, dt, solute.c, values)
 
@@ -57,7 +58,8 @@ def _add_at_nodes(solute: SoluteEquation, variable: int, values: np.ndarray) -> 
         slope, pair = 0.0, node
         while pair >= 0:
             record, theta = solute.species.chemistry[pairs.soil[pair]], flow.slopes.theta[variable, pair]
-            water = pairs.mass[pair] * (theta + record.storage * (variable == BY_HEAD and flow.water.head[node] >= 0))
+            flowing = theta * mobile_slope(record.theta_r + record.span * flow.water.saturation[pair], record.still)
+            water = pairs.mass[pair] * (flowing + record.storage * (variable == BY_HEAD and flow.water.head[node] >= 0))
             slope += water * (1 + dt * record.decay) * solute.c[node]
             for parent in solute.parents:
                 slope -= water * dt * parent.share * parent.species.chemistry[pairs.soil[pair]].decay * parent.c[node]
@@ -68,7 +70,17 @@ def _add_at_nodes(solute: SoluteEquation, variable: int, values: np.ndarray) -> 
             slope += dt * solute.couplings.reacted_by_head[node]
         if variable == BY_HEAD and flow.roots and solute.uptake_cap > 0:
             slope += dt * flow.roots.slope[node] * min(solute.c[node], solute.uptake_cap)
-        values[slot] += slope
+        values[slot] += slope + store_slope(solute, node)
+
+
+@inline
+def store_slope(solute: SoluteEquation, node: int) -> float:
+    """The residual's derivative through its own and its parents' stores, as `find_store_slopes` has left them."""
+    slope = solute.species.stores.change[node] if solute.species.stores else 0.0
+    for parent in solute.parents:
+        if parent.species.stores:
+            slope -= solute.flow.point.dt * parent.share * parent.species.stores.decay_change[node]
+    return slope
 
 
 @shared

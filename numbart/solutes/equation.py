@@ -8,6 +8,7 @@ import numpy as np
 
 from numbart.assembly.triplets import hold_rows
 from numbart.formulas.parse import parse
+from numbart.problem.retention import stores_of
 from numbart.problem.solute import TORTUOSITIES
 from numbart.runtime.elementary import exp, log
 from numbart.runtime.intrinsics import copy, raw
@@ -30,6 +31,8 @@ from numbart.solutes.chemistry import (
     evaluate_chemistry,
 )
 from numbart.solutes.crossing import SoluteCrossing, follow_water
+from numbart.solutes.store_balance import AFRESH, add_stores, follow_wetness
+from numbart.solutes.stores import Stores, mobile
 from numbart.solutes.transport import Carrier, Direction, Edges, assemble_edges, assemble_transport
 from numbart.water.darcy import ROUND_OFF
 from numbart.water.richards import FlowEquation
@@ -58,7 +61,7 @@ class SoluteEquation(Struct):
     species: Species
     parents: tuple[Parent, ...]
     reacts: bool
-    is_curved: bool  # its isotherm
+    is_curved: bool  # its isotherm, or that of the interface
     is_lagged: bool
     uptake_cap: float
     diffusion: Doubles  # per pair, like the next
@@ -88,7 +91,7 @@ class SoluteEquation(Struct):
     capacity: Capacity
     direction: Direction
 
-    def __init__(self, index: int, flow: FlowEquation, origin: np.ndarray) -> None:
+    def __init__(self, index: int, flow: FlowEquation, origin: np.ndarray, held: np.ndarray) -> None:
         domain, problem = flow.domain, flow.domain.problem
         self.flow, self.origin, self.c, self.solute = flow, origin, flow.point.c[index], problem.solutes[index]
         names, given = [each.name for each in problem.solutes], [self.solute.in_soil(soil) for soil in problem.soils]
@@ -96,12 +99,18 @@ class SoluteEquation(Struct):
         self.reads = {k for k, name in enumerate(names) if name in read and k != index}
         self.reacts, self.uptake_cap = any(each.reaction for each in given), self.solute.uptake_cap
         self.is_curved = any(each.sorption and not isinstance(each.sorption, Linear) for each in given)
+        stores = Stores(index, domain, held) if stores_of(self.solute, problem.soils) else None
+        self.rivals = set(stores.rivals.tolist()) if stores else set()
+        self.is_curved |= bool(stores and stores.per_a)
+        self.generation, self.depends_on = 0, set[int]()  # see `Equations`
         self.is_lagged = problem.solver.transport_flux == "lagged"
 
         chemistry, self._functions = np.zeros(len(given), CHEMISTRY), Functions()
         for record, each, soil in zip(chemistry, given, problem.soils):
             record["decay"], record["sorbed_decay"] = each.decay, each.sorbed_decay
-            record["bulk_density"] = soil.bulk_density or 0.0
+            sites = each.mobile_sites * each.sorption.equilibrium if each.sorption else 0.0
+            record["bulk_density"] = sites * (soil.bulk_density or 0.0)
+            record["still"] = soil.immobile_water if isinstance(soil.immobile_water, float) else 0.0
             if isinstance(each.sorption, Linear):
                 record["retained"] = record["bulk_density"] * each.sorption.kd
             elif each.sorption:
@@ -111,14 +120,13 @@ class SoluteEquation(Struct):
         for field in ("theta_r", "span", "storage"):
             chemistry[field] = domain.soils[field]
         self.species = Species(
-            index, chemistry, domain.pairs, domain.elements.points, flow.forcing.solute_source[index]
+            index, chemistry, domain.pairs, domain.elements.points, flow.forcing.solute_source[index], stores
         )
 
         self.diffusion = np.array([each.diffusion for each in given], float)[domain.pairs.soil]
         factor, self.power, divisor = TORTUOSITIES[problem.solutes[index].tortuosity]
-        molecular = factor * np.array(
-            [each.molecular_diffusion / soil.theta_s**divisor for each, soil in zip(given, problem.soils)]
-        )
+        pores = np.array([soil.theta_s for soil in problem.soils]) - chemistry["still"]
+        molecular = factor * np.array([each.molecular_diffusion / size**divisor for each, size in zip(given, pores)])
         self.molecular = molecular[domain.pairs.soil] if molecular.any() else np.empty(0)
         owned, pairs, water = domain.owned, len(domain.pairs.node), (flow.balance.potential, flow.water.conductivity)
         self.carrier = Carrier(
@@ -163,6 +171,8 @@ def carry(solute: SoluteEquation, water_has_moved: bool = True) -> None:
     if water_has_moved:
         if len(solute.molecular):
             _add_molecular(solute)
+        if solute.species.stores:
+            follow_wetness(solute.species.stores, solute.flow)
         assemble_edges(domain.workers, domain.elements, domain.pattern, solute.carrier, solute.edges)
     follow_water(solute.crossing, solute.flow)
 
@@ -171,8 +181,8 @@ def carry(solute: SoluteEquation, water_has_moved: bool = True) -> None:
 def _add_molecular(solute: SoluteEquation) -> None:
     domain, diffusion = solute.flow.domain, solute.carrier.diffusion
     for pair, saturation in enumerate(solute.flow.water.saturation):
-        soil = domain.soils[domain.pairs.soil[pair]]
-        diffusion[pair] = soil.theta_r + soil.span * saturation
+        record = solute.species.chemistry[domain.pairs.soil[pair]]
+        diffusion[pair] = mobile(record.theta_r + record.span * saturation, record.still)
     whole = len(diffusion) // LANES * LANES
     for at in range(0, whole, LANES):
         tortuous = exp(solute.power * log(load(raw(diffusion), at)))
@@ -192,8 +202,8 @@ def allow_for_defect(solute: SoluteEquation) -> None:
 
 
 @routine
-def weigh(solute: SoluteEquation) -> None:
-    """Fill in `amounts`, for the iterates of all the solutes. A daughter's `evaluate` needs its parent's."""
+def weigh(solute: SoluteEquation, is_stepping: bool = True) -> None:
+    """Fill in `amounts`, for the iterates of all the solutes. Parents go before their daughters."""
     flow, trace = solute.flow, max(TRACE * solute.scale, 1e-100)
     solute.starved = evaluate_chemistry(
         flow.domain.workers,
@@ -205,6 +215,10 @@ def weigh(solute: SoluteEquation) -> None:
         solute.amounts,
         solute.couplings,
     )
+    stores = solute.species.stores
+    if stores:
+        stores.dt = flow.point.dt * is_stepping
+        add_stores(stores, flow, solute.c, flow.point.c, AFRESH, solute.amounts)
 
 
 @inline

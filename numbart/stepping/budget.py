@@ -6,13 +6,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from numbart.problem.retention import stores_of
 from numbart.runtime.intrinsics import add_freely, clear
 from numbart.runtime.jit import inline
 from numbart.runtime.routines import feature, routine
-from numbart.runtime.structs import Doubles, Ints, Struct
+from numbart.runtime.structs import Doubles, Ints, Ints32Table, Struct
 from numbart.runtime.workers import add_up
 from numbart.schemes.equations import Equations
 from numbart.solutes.crossing import carried, in_the_open
+from numbart.solutes.stores import HELD
 from numbart.stepping.sections import Sections, book_sections, close_sections
 from numbart.stepping.state import State
 from numbart.water.surface import pond_at
@@ -48,6 +50,8 @@ class Budget(Struct):
     solutes: tuple[Account, ...]
     weather: Weather
     sections: Sections | None
+    immobile_water: int  # the column of a matrix's
+    shares: Ints32Table  # for each store of a solute: its column, the solute, and its place in `stores.Held`
     entries: int
     open_place: Ints  # each contact's entry among the atmospheric ones, or -1
     is_total: Doubles  # 1 for a column that adds up a flow, 0 for a level
@@ -96,6 +100,14 @@ class Budget(Struct):
         self.sections = Sections(equations, len(self.columns)) if problem.sections else None
         for name in ("water", *solutes):
             add(f"{name}_through", [section.name for section in problem.sections])
+        if equations.flow.immobile:
+            self.immobile_water = add("water_immobile", None, False)
+        shares = [
+            (add(f"{solute.name}_{store}", None, False), index, HELD.index(store))
+            for index, solute in enumerate(problem.solutes)
+            for store in stores_of(solute, problem.soils)
+        ]
+        self.shares = np.array(shares, np.int32).reshape(-1, 3)
         self.is_total, (self.row, self.pending) = np.array(totals, float), np.zeros((2, len(totals)))
 
     @property
@@ -176,7 +188,14 @@ def close_step(budget: Budget, state: State) -> None:
         soil = domain.soils[np.uint32(domain.pairs.soil[pair])]
         elastic = soil.storage * max(water.head[domain.pairs.node[pair]], 0.0) if soil.storage else 0.0
         stored += domain.own_mass[pair] * (soil.theta_r + soil.span * water.saturation[pair] + elastic)
-    pending[budget.water.stored] = stored
+    pending[budget.water.stored], pairs = stored, len(domain.own_mass)
+    matrix = budget.equations.flow.immobile
+    if matrix:
+        for pair, mass in enumerate(domain.own_mass):
+            pending[budget.immobile_water] += mass * (matrix.theta_r[pair] + matrix.span[pair] * water.immobile[pair])
+        pending[budget.water.stored] += pending[budget.immobile_water]
+    for k in range(len(budget.shares)):
+        pending[budget.shares[k, 0]] = _sum(state.held[budget.shares[k, 1]][budget.shares[k, 2] * pairs :][:pairs])
     for index, account in enumerate(budget.solutes):
         pending[account.stored] = _sum(state.stored[index])
     for k, place in enumerate(budget.open_place):

@@ -11,11 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from numbart.runtime.intrinsics import stack
 from numbart.runtime.jit import inline
 from numbart.runtime.routines import feature, routine
 from numbart.runtime.structs import Doubles, Struct, Table
 from numbart.runtime.threads import share
 from numbart.runtime.workers import Largest, everywhere, largest, shared
+from numbart.soils.sorption import isotherm_at
+from numbart.solutes.stores import Stores
 from numbart.stepping.stages import DAMP, GAMMA, Stages
 from numbart.water.domain import Domain
 from numbart.water.updates import Trend
@@ -37,8 +40,10 @@ class ErrorControl(Struct):
     horizon: float  # from the start to the next output
     # Each entry's share of the volume. A fixed value jumps as it is told to, so it has no error and no share.
     water: Doubles  # per pair
+    matrix: Doubles  # per pair, fixed or not; or empty
     elastic: Doubles  # per node with specific storage; or empty
     solutes: Table
+    volumes: Doubles  # per owned node, fixed or not
     weight: Doubles  # work space
 
     def __init__(self, stages: Stages) -> None:
@@ -51,6 +56,8 @@ class ErrorControl(Struct):
         self.water, self.elastic = domain.own_mass / domain.volume * free[domain.pairs.node], np.empty(0)
         if domain.soils["storage"].any():
             self.elastic = domain.layout.per_node(self.water * (domain.per_pair("storage") > 0))
+        self.matrix = domain.own_mass[: len(stages.old.water.immobile)] / domain.volume
+        self.volumes = domain.mass / domain.volume
         fixing = np.reshape(domain.boundaries.concentration_by, (-1, domain.owned))
         self.solutes, self.weight = domain.mass / domain.volume * (fixing < 0), np.zeros(domain.nodes)
 
@@ -81,6 +88,8 @@ def estimate_error(control: ErrorControl, at_jump: bool) -> float:
     stages, domain = control.stages, control.stages.equations.flow.domain
     earlier, later = stages.old.trend if stages.order == 1 else stages.middle, stages.new.trend
     error = _norm(domain, later.saturation, earlier.saturation, control.water)
+    if len(later.immobile):
+        error = max(error, _norm(domain, later.immobile, earlier.immobile, control.matrix))
     if len(control.elastic):
         error = max(error, _of_elastic_head(control, earlier))
     if stages.order == 2:
@@ -150,4 +159,23 @@ def _of_solutes(control: ErrorControl, earlier: Trend) -> float:
             level = max(old.c[index, node], new.c[index, node]) / scale
             weight[node] /= sqrt(min(max(level, TRACE), 1.0))
         error = max(error, _norm(domain, weight, weight[:0], control.solutes[index]) / allowed)
+        if correction.solute.species.stores:
+            error = max(error, _of_stores(control, correction.solute.species.stores, earlier, index, scale) / allowed)
     return error
+
+
+@feature
+def _of_stores(control: ErrorControl, stores: Stores, earlier: Trend, index: int, scale: float) -> float:
+    """Those that lag, as the concentration that the node would gain from them in equilibrium."""
+    solute, later = control.stages.equations.solutes[index], control.stages.new.trend.held[index]
+    domain, before, here, out = solute.flow.domain, earlier.held[index], stack(2), stack(2)
+    pairs, weight = domain.pairs, control.weight[: domain.owned]
+    for node in range(domain.owned):
+        bend, capacity, pair = 0.0, solute.amounts.water[node] + DAMP * domain.mass[node], node
+        while pair >= 0:
+            immobile = pair + len(pairs.node)
+            bend += abs(later[pair] - before[pair]) + abs(later[immobile] - before[immobile])
+            sorbed = isotherm_at(stores.records[pairs.soil[pair]], scale, here, out)[0]
+            capacity, pair = capacity + stores.now.water[pair] + pairs.mass[pair] * sorbed / scale, pairs.next[pair]
+        weight[node] = bend / capacity
+    return _norm(domain, weight, weight[:0], control.volumes)

@@ -16,7 +16,9 @@ from numbart.solutes.equation import weigh
 from numbart.stepping.diagnosis import bad_formula
 from numbart.stepping.stages import Stages
 from numbart.stepping.steady import settle
+from numbart.stepping.store_fields import start_stores
 from numbart.storage.snapshot import Snapshot
+from numbart.water.immobile import sealed
 from numbart.water.laws import Point, visit
 from numbart.water.surface import FIXED
 
@@ -26,12 +28,13 @@ class InitialValues(NamedTuple):
     saturation: np.ndarray | None  # per pair; NaN where it follows from the head
     c: np.ndarray
     pond_c: np.ndarray  # per owned node
+    earlier: Snapshot | None
 
 
 def initial_values(layout: Layout) -> InitialValues:
     problem, part, pairs = layout.problem, layout.part, layout.pairs
     initial, time, head, saturation = problem.initial, problem.time.start, None, None
-    c, ponds = np.zeros((len(problem.solutes), len(part.points))), {}
+    c, ponds, earlier = np.zeros((len(problem.solutes), len(part.points))), {}, None
     if initial.result is not None:
         from numbart.storage.folder import last_snapshot
 
@@ -62,7 +65,7 @@ def initial_values(layout: Layout) -> InitialValues:
     pond_c = c[:, : part.owned].copy()  # unless it is handed on, standing water is like the water just below it
     for index, values in ponds.items():
         pond_c[index] = values
-    return InitialValues(head, saturation, c, pond_c)
+    return InitialValues(head, saturation, c, pond_c, earlier)
 
 
 def _limits(layout: Layout) -> np.ndarray:
@@ -112,9 +115,11 @@ def set_initial_state(stages: Stages) -> None:
             raise InputError(f"{fault}, in the initial state")
     if domain.problem.initial.steady or domain.problem.time.steady:
         stages.old.values[:] = state.values
-        settle(stages)
+        with sealed(flow.immobile):
+            settle(stages)
+    start_stores(stages.equations, given.earlier)
     for stored, solute in zip(state.stored, stages.equations.solutes):
-        weigh(solute)
+        weigh(solute, False)
         stored[:] = solute.amounts.stored
     state.pond_c[:], state.c_scale[:] = given.pond_c[:, contacts.nodes], domain.ranks.max(given.c.max(axis=1))
     stages.old.water.values[:], stages.old.values[:] = water.values, state.values

@@ -12,6 +12,8 @@ from __future__ import annotations
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+
 from numbart.runtime.intrinsics import clear, copy
 from numbart.runtime.jit import inline
 from numbart.runtime.routines import feature, routine
@@ -21,7 +23,9 @@ from numbart.solutes.chemistry import FILM, absorbed
 from numbart.solutes.correction import Correction
 from numbart.solutes.crossing import in_the_open
 from numbart.solutes.limiter import bounded, pass_overflow
+from numbart.solutes.stores import mobile
 from numbart.stepping.state import State
+from numbart.stepping.store_origins import bound_stores, move_stores, share_out
 from numbart.water.richards import FlowEquation
 from numbart.water.surface import pond_at
 
@@ -36,10 +40,14 @@ def set_origins(equations: Equations, old: State) -> None:
     flow, contacts = equations.flow, equations.flow.domain.contacts
     copy(old.water.saturation, flow.origin.saturation)
     copy(old.water.deficit, flow.origin.deficit)
+    copy(old.water.immobile, flow.origin.immobile)
     if len(flow.origin.added):  # otherwise the solutes' are the old state's own arrays
         clear(flow.origin.added)
         for index, solute in enumerate(equations.solutes):
             copy(old.stored[index], solute.origin)
+    for index, solute in enumerate(equations.solutes):
+        if solute.species.stores:
+            copy(old.held[index], solute.species.stores.origin.values)
     for k, node in enumerate(contacts.node):
         flow.crossing.old_pond[k] = pond_at(contacts, k, old.water.head[node])
         for index, solute in enumerate(equations.solutes):
@@ -64,13 +72,20 @@ def _onward(old: float, first: float, reach: float) -> float:
     return first + (reach - 1) * (first - old)
 
 
-@routine
-def _reach_of_water(flow: FlowEquation) -> float:
-    loss = 0.0  # the largest, against what is left to lose
-    for pair, old in enumerate(flow.origin.saturation):
-        first = flow.water.saturation[pair]
+@inline
+def _loss(origin: np.ndarray, saturation: np.ndarray) -> float:
+    """The largest, against what is left to lose."""
+    loss = 0.0
+    for pair, old in enumerate(origin):
+        first = saturation[pair]
         if old - first > loss * (1 - RESERVE) * first and old > EMPTY:
             loss = (old - first) / ((1 - RESERVE) * first)
+    return loss
+
+
+@routine
+def _reach_of_water(flow: FlowEquation) -> float:
+    loss = max(_loss(flow.origin.saturation, flow.water.saturation), _loss(flow.origin.immobile, flow.water.immobile))
     for k, old in enumerate(flow.crossing.old_pond):
         if old - flow.crossing.pond[k] > loss * flow.crossing.pond[k]:
             loss = (old - flow.crossing.pond[k]) / flow.crossing.pond[k]
@@ -85,6 +100,8 @@ def _move_water(flow: FlowEquation, reach: float) -> None:
             _onward(origin.saturation[pair], first.saturation[pair], reach), RESERVE * first.saturation[pair]
         )
         origin.deficit[pair] = _onward(origin.deficit[pair], first.deficit[pair], reach)
+    for pair, saturation in enumerate(first.immobile):
+        origin.immobile[pair] = max(_onward(origin.immobile[pair], saturation, reach), RESERVE * saturation)
     for pair, node in enumerate(domain.pairs.node):
         storage = domain.soils[domain.pairs.soil[pair]].storage
         if storage != 0 and node < domain.owned:
@@ -110,6 +127,8 @@ def _move_solutes(equations: Equations, old: State, first: State, reach: float) 
     for index, solute in enumerate(equations.solutes):
         for node, stored in enumerate(solute.amounts.stored):
             solute.origin[node] = _onward(solute.origin[node], stored, reach)
+        if solute.species.stores:
+            move_stores(solute.species.stores, reach)
         low, high = _range(equations.corrections[index], old, first) if reach > 1 else (0.0, 0.0)
         stray = 0.0
         for k, node in enumerate(flow.domain.contacts.node):
@@ -163,10 +182,12 @@ def _confine(correction: Correction, low: float, high: float) -> float:
         water, sorbing, pair = origin.added[node], 0.0, node
         while pair >= 0:
             record = solute.species.chemistry[pairs.soil[pair]]
-            theta = max(record.theta_r + record.span * origin.saturation[pair], FILM)
+            theta = max(mobile(record.theta_r + record.span * origin.saturation[pair], record.still), FILM)
             water += pairs.mass[pair] * (theta + record.storage * max(origin.head[node], 0.0))
             sorbing, pair = sorbing + pairs.mass[pair] * record.retained, pairs.next[pair]
         capacity.linear[node] = water = max(water, 0.0)
+        if solute.species.stores:
+            continue
         least = absorbed(capacity, node, low)[0] if solute.is_curved and low > 0 else (water + sorbing) * low
         most = (
             1e300
@@ -176,6 +197,8 @@ def _confine(correction: Correction, low: float, high: float) -> float:
             else (water + sorbing) * high
         )
         room.net[node], room.below[node], room.above[node] = solute.origin[node], -least, most
+    if solute.species.stores:
+        bound_stores(correction, solute.species.stores, low, high)
     for node in solute.crossing.fixed_nodes:  # what it lacks there is made up by what crosses
         room.above[node], room.below[node] = room.net[node], -room.net[node]
     pass_overflow(domain.workers, domain.pattern, room, 0.0, solute.matrix[:0])
@@ -183,4 +206,6 @@ def _confine(correction: Correction, low: float, high: float) -> float:
         solute.origin[node] = bounded(room, node)
         excess = abs(room.net[node] - solute.origin[node])
         stray += excess if excess > 1e-15 * abs(room.net[node]) else 0.0
+    if solute.species.stores:
+        share_out(correction, solute.species.stores)
     return stray

@@ -9,6 +9,7 @@ import numpy as np
 from numbart.stepping.integrator import Integrator
 from numbart.stepping.stages import recall_steady_flow
 from numbart.stepping.state import State
+from numbart.stepping.store_fields import stores_by_pair
 from numbart.storage.snapshot import Snapshot
 from numbart.water.domain import Domain
 
@@ -22,6 +23,8 @@ def restart_arrays(domain: Domain, state: State) -> dict[str, np.ndarray]:
         arrays |= layout.spread(name, getattr(state.water, name))
     arrays |= layout.spread("saturation_rate", state.trend.saturation)
     arrays |= layout.spread("theta", domain.theta(state.water.saturation))
+    for name, values in stores_by_pair(domain, state).items():
+        arrays |= layout.spread(name, values)
     for index, pond_c in enumerate(state.pond_c):
         pond = np.zeros(domain.owned)
         pond[domain.contacts.nodes] = pond_c
@@ -69,6 +72,9 @@ def _restore_state(domain: Domain, snapshot: Snapshot, state: State) -> None:
     for name in _PAIR_FIELDS:
         getattr(state.water, name)[:] = layout.collect(name, saved)
     state.trend.saturation[:], state.trend.head[:] = layout.collect("saturation_rate", saved), whole(saved["head_rate"])
+    for name, values in stores_by_pair(domain, state).items():
+        values[:] = layout.collect(name, saved)
+    state.held.reshape(-1, len(domain.own_mass))[:, domain.own_mass == 0] = 0.0  # a ghost's are its owner's to count
     for index, solute in enumerate(domain.problem.solutes):
         state.c[index], state.trend.c[index] = (
             whole(snapshot.concentration[solute.name]),

@@ -19,6 +19,7 @@ from numbart.stepping.irrigation import switch_valves
 from numbart.stepping.probes import Probes
 from numbart.stepping.restart import restart_arrays, restart_scalars, restore
 from numbart.stepping.stages import Stages
+from numbart.stepping.store_fields import store_fields
 from numbart.storage.snapshot import Snapshot
 from numbart.water.contacts import Boundaries
 from numbart.water.domain import Domain, nodal_theta
@@ -159,10 +160,11 @@ class Simulation:
         flux = np.empty((len(self.part.cells), self.part.points.shape[1]))
         darcy_flux(domain.workers, domain.elements, water.head + domain.elevation, water.conductivity, flux)
         flux = flux if domain.ranks.size == 1 else flux.compress(self.part.owned_cells, axis=0)
+        stores = store_fields(self.equations, self.state)
         if not to_resume:
-            return Snapshot(self.time, *self.fields(), flux)
+            return Snapshot(self.time, *self.fields(), flux, stores=stores)
         scalars: dict[str, Any] = {"counts": self.counts, "usual_order": self._usual_order}
         scalars |= restart_scalars(self.integrator)
         if self.integrator.irrigator:
             scalars["irrigation"] = self.integrator.irrigator.save()
-        return Snapshot(self.time, *self.fields(), flux, restart_arrays(domain, self.state), scalars)
+        return Snapshot(self.time, *self.fields(), flux, restart_arrays(domain, self.state), scalars, stores)

@@ -64,9 +64,10 @@ class Stages(Struct):
         stored = old.stored
         if order == 2:
             stored = np.zeros(old.stored.shape)
-            self.middle = Trend(*(np.zeros(each.shape) for each in (old.water.p, old.water.head, old.c)))
+            self.middle = Trend(*(np.zeros(getattr(old.trend, name).shape) for name in Trend.__annotations__))
+        origin.immobile = np.zeros(len(old.water.immobile))
         self.equations = Equations(
-            FlowEquation(domain, forcing, origin, new.water, np.zeros(new.c.shape)), stored, new.c
+            FlowEquation(domain, forcing, origin, new.water, np.zeros(new.c.shape)), stored, new.c, new.held
         )
         self.auto = Auto(self.equations) if problem.solver.linearization == "auto" else None
         self.published = None if self.auto else Published(self.equations)
@@ -112,6 +113,7 @@ def start_step(stages: Stages) -> None:
     """Make the old state the iterate, and the origin."""
     copy(stages.old.water.values, stages.new.water.values)
     copy(stages.old.c, stages.new.c)
+    copy(stages.old.held, stages.new.held)
     clear(stages.budget.pending)
     if stages.auto and stages.auto.has_moved:  # in an attempt that was not kept, so its rates are not the old state's
         stages.auto.steady_in = 0.0
@@ -189,8 +191,10 @@ def _find_trend(old: State, new: State, earlier: Trend, spent: float, dt: float,
     """The mean rates over what is left of `dt`, when the time `spent` has passed at the `earlier` ones."""
     _find_rates(old.water.saturation, new.water.saturation, earlier.saturation, spent, dt, trend.saturation)
     _find_rates(old.water.head, new.water.head, earlier.head, spent, dt, trend.head)
+    _find_rates(old.water.immobile, new.water.immobile, earlier.immobile, spent, dt, trend.immobile)
     for index in range(len(new.c)):
         _find_rates(old.c[index], new.c[index], earlier.c[index], spent, dt, trend.c[index])
+        _find_rates(old.held[index], new.held[index], earlier.held[index], spent, dt, trend.held[index])
 
 
 @routine

@@ -9,6 +9,7 @@ from numbart.assembly.simplices import Elements, lump_mass, measure_elements
 from numbart.assembly.triplets import build_pattern
 from numbart.formulas.parse import parse
 from numbart.linear.pattern import Pattern
+from numbart.problem.retention import lowers_tension
 from numbart.runtime.routines import routine
 from numbart.runtime.structs import Doubles, Ints, Ints32, Struct
 from numbart.runtime.threads import Threads
@@ -47,8 +48,13 @@ class Domain(Struct):
 
         names = [solute.name for solute in problem.solutes]
         read = {name for soil in problem.soils for text, _, _ in soil.formulas().values() for name in parse(text).names}
+        surfactants = {each.name: each.interface for each in problem.solutes if lowers_tension(each)}
+        read |= set(surfactants)
         self.acting = np.array([k for k, name in enumerate(names) if name in read], np.int64)
         self._records = SoilRecords(problem.soils, layout.shapes, [names[k] for k in self.acting])
+        if surfactants:
+            given = [surfactants.get(names[k]) for k in self.acting]
+            self._records.add_surfactants([(1 / each.a, each.b) if each else (0.0, 0.0) for each in given])  # type: ignore[operator,misc]
         self.soils = self._records.table
         self.blocks = find_blocks(self.pairs, self.nodes if not len(self.acting) else 0, self._records)
 

@@ -56,11 +56,13 @@ class Water(Struct):
     saturation: Doubles
     deficit: Doubles  # 1 - saturation
     conductivity: Doubles
+    immobile: Doubles  # the saturation of a matrix; or empty
 
-    def __init__(self, nodes: int, pairs: int) -> None:
-        self.values = np.zeros(2 * nodes + 4 * pairs)
+    def __init__(self, nodes: int, pairs: int, has_matrix: bool = False) -> None:
+        self.values = np.zeros(2 * nodes + (4 + has_matrix) * pairs)
+        self.immobile = self.values[2 * nodes + 4 * pairs :]
         self.head, self.mode = self.values[: 2 * nodes].reshape(2, -1)
-        self.p, self.saturation, self.deficit, self.conductivity = self.values[2 * nodes :].reshape(4, -1)
+        self.p, self.saturation, self.deficit, self.conductivity = self.values[2 * nodes :][: 4 * pairs].reshape(4, -1)
 
 
 class Origin(Struct):
@@ -70,6 +72,7 @@ class Origin(Struct):
     saturation: Doubles
     deficit: Doubles
     added: Doubles  # any further water at each owned node, or empty
+    immobile: Doubles
 
 
 class Stabilisation(Struct):

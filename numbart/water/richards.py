@@ -17,6 +17,7 @@ from numbart.runtime.workers import Largest, anywhere, everywhere, largest
 from numbart.water.darcy import assemble_flow, measure_flow
 from numbart.water.domain import Domain
 from numbart.water.forcing import Forcing, read_by_head
+from numbart.water.immobile import ImmobileWater, trade_water
 from numbart.water.in_lanes import evaluate_blocks
 from numbart.water.laws import (
     BY_HEAD,
@@ -69,6 +70,7 @@ class FlowEquation(Struct):
     forcing: Forcing
     roots: Uptake | None
     wells: Wells | None
+    immobile: ImmobileWater | None
     origin: Origin
     water: Water  # the iterate
     point: Point  # those two again, with the solutes and the stage's length
@@ -95,6 +97,7 @@ class FlowEquation(Struct):
             *(self.wells.screens if self.wells else []),
         ]
         self.sharings = tuple(sink.sharing for sink in sinks if sink.sharing)
+        self.immobile = ImmobileWater(domain) if len(water.immobile) else None
         l = Stabilisation(capillary=-1.0)
         self.point = Point(domain.pairs, domain.soils, domain.elevation, origin, water, c, domain.acting, 1.0, l)
         self.slopes = Slopes(*np.zeros((3, BY_SOLUTE + len(domain.acting), len(water.p))))
@@ -157,6 +160,8 @@ def evaluate_laws(flow: FlowEquation, method: int = TIED, tie: bool = False) -> 
     if len(blocks):
         evaluate_blocks(workers, flow.point, blocks, flow.slopes, flow.balance)
     evaluate_soils(workers, flow.point, blocks, method, tie, flow.slopes, flow.balance)
+    if flow.immobile:
+        trade_water(workers, flow.immobile, flow.point, flow.slopes, flow.balance)
 
 
 @interpreted
@@ -172,7 +177,8 @@ def assemble_block(flow: FlowEquation, variable: int, values: np.ndarray) -> Non
     domain, scratch, k_slope, dt = flow.domain, flow.scratch, flow.slopes.conductivity[variable], flow.point.dt
     clear(scratch.capacity)
     for pair, node in enumerate(domain.pairs.node):
-        scratch.capacity[node] += domain.pairs.mass[pair] * flow.slopes.theta[variable, pair]
+        volume = domain.pairs.mass[pair] * (1 + flow.immobile.slope[pair] if flow.immobile else 1.0)
+        scratch.capacity[node] += volume * flow.slopes.theta[variable, pair]
     conductivity = flow.water.conductivity
     assemble_flow(domain.workers, domain.elements, domain.pattern, scratch, conductivity, k_slope, dt, 0.0, values)
     add_boundary_slopes(domain.contacts, flow.crossing, k_slope, dt, 0.0, domain.pattern.diagonal, values)

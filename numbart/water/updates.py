@@ -50,6 +50,8 @@ class Trend(Struct):
     saturation: Doubles  # per pair
     head: Doubles
     c: Table
+    immobile: Doubles  # of a matrix's saturation; or empty
+    held: Table  # of each solute's kinetic and then its immobile amounts, per pair; or empty
 
 
 @inline

@@ -33,6 +33,9 @@ SORBING = {"soil": [LOAM | SURFACTANT | {"bulk_density": 1.5}]}
 DRY = {"initial": {"head": "-0.6 + 0.2*sin(5*z)"}}
 WET = {"initial": {"head": "0.3 + 0.1*sin(5*z)"}}
 ROOTS = {"transpiration": 0.2, "density": "1.2 + z"}
+KINETIC = {"equilibrium": 0.4, "rate": 5}
+STORED = {"exchange": 0.5, "mobile_sites": 0.5, "decay": 3, "sorbed_decay": 2, "molecular_diffusion": 0.5}
+STORED["sorption"] = {"model": "freundlich", "k": 0.4, "exponent": 0.6, **KINETIC}
 
 CASES = {
     "plain": {"soil": [LOAM]},
@@ -68,6 +71,18 @@ CASES = {
             {"sorption": {"model": "langmuir", "k": 2, "capacity": 0.3}, "decay": 0.7, "sorbed_decay": 0.2},
             {"name": "d", "parent": {"c": 0.6}, "decay": 0.3},
         ]
+    },
+    "stores": {
+        "soil": [
+            LOAM | {"bulk_density": 1.5, "tau": TAU, "immobile_water": {"theta_s": 0.2, "exchange": 1}},
+            SAND | {"bulk_density": 1.5, "where": "z < -0.3", "immobile_water": 0.12, "interface_area": "9/theta"},
+        ],
+        "units": {"length": "m"},
+        "solute": [
+            STORED | {"name": "e", "parent": "d", "sorption": {"model": "linear", "kd": 1, **KINETIC}},
+            STORED | {"name": "d", "parent": {"c": 0.6}, "interface": {"coefficient": 1e-4, "a": 1, "b": 0.1}},
+            STORED | {"interface": {"coefficient": 3e-5, "a": 3, "b": 0.2}},
+        ],
     },
     "reactions": {
         "solute": [{"reaction": "2*theta*c*d/(0.5 + c) + saturation*head*c"}, {"name": "d", "reaction": "3*theta*c*d"}]

@@ -9,6 +9,7 @@ import pytest
 
 import numbart
 from tests.physics.cases import BY_PRESSURE, CLAY, DRAINS, GARDNER, LOAM, SAND, TENSION, column, crooked, solve
+from tests.physics.test_retention import foam
 from tests.runtime.test_mpi import LOCAL
 
 
@@ -33,6 +34,11 @@ def surfactant():
     soils = [GARDNER | {"surface_tension": TENSION, "tau": 0.05}, BY_PRESSURE | {"where": "z < -0.35"}]
     case = column(soils, -0.5, {"head": -0.2, "concentration": {"c": 1}}, DRAINS, 0.1, step=0.05)
     return case | {"solute": [{"dispersivity": 0.01}], "solver": {"linearization": "mixed", "tolerance": 1e-9}}
+
+
+def stores():
+    """Every store, across a layer, with solutes that compete."""
+    return foam(mesh=crooked((3, 8)), time={"end": 0.2, "step": 0.05, "order": 2}, solver={"tolerance": 1e-8})
 
 
 def drainage():
@@ -65,7 +71,7 @@ def site():
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("case", [field, surfactant, drainage, site])
+@pytest.mark.parametrize("case", [field, surfactant, drainage, site, stores])
 def test_three_ranks_match_a_serial_run(tmp_path, case):
     expected = solve(case())
     command = ["mpiexec", "-n", "3", sys.executable, "-m", "mpi4py", "-m", "tests.physics.test_ranks"]

@@ -12,12 +12,14 @@ from numbart.mesh.mesh import Mesh
 from numbart.problem.archive import pack, physics_changes
 from numbart.problem.boundary import Irrigation
 from numbart.problem.build import CASE_KEYS, LISTED, SINGLE
+from numbart.problem.pfas import Interface
 from numbart.problem.roots import Feddes, SShape
 from numbart.problem.schema import json_schema
 from numbart.readers.case import read_case
+from numbart.soils.immobile import SoilMatrix
 from numbart.soils.models import MODELS
 from numbart.soils.soil import Soil, SoilTable
-from numbart.soils.sorption import ISOTHERMS
+from numbart.soils.sorption import ISOTHERMS, Isotherm
 from numbart.soils.textures import TEXTURES, Texture
 from numbart.values.profile import Profile
 from numbart.values.series import Series
@@ -34,6 +36,9 @@ HEADINGS = {
     **{f"`{kind.__name__}`": kind for kind in (Texture, Series, Profile)},
     "`[[soil]]`": SoilTable,
     "Every model": Soil,
+    "Kinetic sites": Isotherm,
+    "`interface`": Interface,
+    "`immobile_water`": SoilMatrix,
     "`feddes`": Feddes,
     "`s_shape`": SShape,
     "`irrigation`": Irrigation,
@@ -67,7 +72,9 @@ def test_the_page_lists_every_key_with_its_default(heading):
 def test_the_page_lists_every_table_texture_and_isotherm():
     assert {argument.strip("`"): key.strip("[]") for key, argument, _ in rows("The tables")} == CASE_KEYS
     assert all(f"`{texture}`" in SECTIONS["`Texture`"] for texture in TEXTURES)
-    listed = {model: {"model", *re.findall(r"\w+", keys)} for model, keys, _ in rows("`sorption`")[1:]}
+    listed = {
+        model: {"model", *Isotherm.model_fields, *re.findall(r"\w+", keys)} for model, keys, _ in rows("`sorption`")[1:]
+    }
     assert listed == {model: set(kind.model_fields) for model, kind in ISOTHERMS.items()}
 
 

@@ -151,6 +151,32 @@ assert abs(numbart.solve(structured).budget["water_error"][-1]) < 1e-5
 assert np.allclose(numbart.curves(structured.soils[3], [-10, 0])["theta"], [0.38, 0.4])
 assert numbart.curves({"texture": "loam"}, 0, units=problem.units)["conductivity"] == 24.96
 
+foamed = numbart.Problem(
+    units=numbart.Units(length="cm", time="day", concentration="mg/L"),
+    mesh=numbart.Mesh.interval(z=(-50, 0), cells=10),
+    soils=[
+        numbart.Texture(texture="loam", bulk_density=1.4, immobile_water=0.05, roughness=2),
+        numbart.Texture(
+            texture="sand",
+            where="z < -20",
+            bulk_density=1.6,
+            immobile_water={"theta_r": 0, "theta_s": 0.1, "exchange": 0.1},
+            interface_area="200*(1 - saturation)",
+        ),
+    ],
+    initial=numbart.Initial(head=-30),
+    solutes=[
+        numbart.Solute(pfas="PFOA", sorption={"model": "linear", "kd": 0.1, "equilibrium": 0.5, "rate": 1}),
+        numbart.Solute(name="d", interface={"coefficient": 0.01, "a": 5, "b": 0.1}, exchange=0.1, mobile_sites=0.5),
+    ],
+    boundaries=[numbart.Boundary(on="top", flux=1, inflow_concentration={"c": 1, "d": 1})],
+    time=numbart.Time(end=1),
+)
+stored = numbart.solve(foamed)
+for store in ("c_kinetic", "c_immobile", "c_interface", "d_interface"):
+    assert 0 <= stored.budget[store][-1] < 1 and stored.sample(store, [(0,)])[0] >= 0, store
+assert stored.budget["water_immobile"][-1] > 0 and stored.sample("theta_immobile", [(-40,)])[0] > 0
+
 Path("station.csv").write_text("date,rain,reference\n2024-06-01,4,3\n2024-06-02,0,5\n")
 farmed = numbart.Problem(
     units=numbart.Units(length="cm", time="day"),
