@@ -33,6 +33,7 @@ class Labels:
     gravity: float = 1.0
     concentration_unit: str = ""
     calendar: Calendar | None = None
+    dates_in_csv: bool = False  # never for a case that 0.1.0 could run, whose readers expect numbers alone
 
     @classmethod
     def of(
@@ -55,6 +56,7 @@ class Labels:
             gravity=problem.flow.gravity,
             concentration_unit=concentration,
             calendar=Calendar.of(problem),
+            dates_in_csv=problem.weather is not None or problem.time.as_written()._has_dates,
         )
 
     @classmethod

@@ -122,6 +122,12 @@ def test_the_csv_files_and_the_progress_line_have_dates(folder, monkeypatch, cap
     assert "2019-12-25 00:00 of 2020-02-10" in shown and "Finished at t = 47 day (2020-02-10)" in shown
 
 
+def test_dated_series_alone_leave_the_csv_files_all_numbers_as_in_the_first_release(tmp_path):
+    result = numbart.run(WINTER | {"time": {"end": 2, "step": 1}}, tmp_path)
+    assert np.loadtxt(tmp_path / "budget.csv", delimiter=",", skiprows=1).shape == (3, len(result.budget))
+    assert result.totals("day").index[0] == RAIN.index[0]
+
+
 def test_tables_print_briefly_and_are_still_dicts(winter):
     assert len(repr(winter.budget).splitlines()) == len(winter.budget) + 3 and "2020-02-10" in repr(winter.budget)
     page = winter.probes._repr_html_()
