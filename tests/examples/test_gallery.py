@@ -152,3 +152,10 @@ def test_tau_and_the_soil_are_found_from_noisy_sensors(example):
     fit = run_small(script)
     for key, truth in script.TRUTH.items():
         assert abs(fit.values[key] - truth) < 4 * fit.errors[key] < 0.2 * truth
+
+
+def test_immobile_water_is_found_from_a_noisy_breakthrough_curve(example):
+    script = example("fit_breakthrough")
+    for symbol, (value, error) in run_small(script)["tritium"].items():
+        truth = script.EXPERIMENTS["tritium"].published[symbol][0]
+        assert abs(value - truth) < 3 * error < 0.6 * truth

@@ -1,5 +1,7 @@
 """Small HYDRUS-1D projects, written here, and the cases that they become."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -147,10 +149,9 @@ def test_steady_flow_is_held_by_its_end_heads(load):
     "feature, changes",
     [
         ("hysteresis", {"model": "0 1\nKappa\n-1", "soils": [LOAM + " 0.43 0.43 0.07 24.96"]}),
-        ("dual porosity", {"model": "6 0", "soils": [LOAM + " 0 0.1 0.01"]}),
+        ("dual porosity", {"model": "7 0", "soils": [LOAM + " 0 0.1 0.01 1.3 0.01"]}),
         ("dual permeability", {"model": "8 0"}),
-        ("kinetic sorption", {"solutes": [{"Ks": 1}], "transport": "1.5 2 0.4 0"}),
-        ("immobile", {"solutes": [{}], "transport": "1.5 2 1 0.1"}),
+        ("zero-order production in immobile", {"solutes": [{"L0": 1}], "transport": "1.5 2 1 0.1"}),
         ("volatile", {"solutes": [{"Henry": 0.1}]}),
         ("Freundlich-Langmuir", {"solutes": [{"Ks": 1, "Nu": 1, "Beta": 0.5}]}),
         ("(?s)HP1.*vapor.*snow.*depend on temperature", {"on": "lWat lHP1 lVapor lSnow lTemp lWDep"}),
@@ -399,3 +400,27 @@ def test_irrigation_follows_its_trigger_by_the_lag(load, tmp_path):
     load(on="lWat lIrrig", top="t f -1 f", weather=records((4,)), extra="iIrrig\n1 -80 20 0.25 1.5")
     result = numbart.run(tmp_path / "case.toml")
     assert result.at("irrigation:top", [1.5, 1.6, 1.75, 3.25]) == approx([0, 2, 5, 5], abs=1e-9)
+
+
+def test_frac_and_alfa_describe_the_sites_or_with_immobile_water_the_two_regions(load):
+    row = {"Ks": 2, "Alfa": 0.3, "G1": 0.6, "G1p": 0.05}
+    solute = load(solutes=[row], transport="1.5 2 0.4 0").solutes[0]
+    assert (solute.sorption.equilibrium, solute.sorption.rate, solute.exchange) == (0.4, 0.3, 0)
+    for options, sites in (("5 f f f f f", (1, None)), ("7 f t f f f", (0.6, 0.05))):
+        problem = load(solutes=[row], transport="1.5 2 0.4 0.1", options=options)
+        solute = problem.solutes[0]
+        assert (problem.soils[0].immobile_water, solute.mobile_sites, solute.exchange) == (0.1, 0.4, 0.3)
+        assert (solute.sorption.equilibrium, solute.sorption.rate) == sites
+
+
+@pytest.mark.parametrize("sorbed, options", [(3.6, "2 f f f f f"), (0, "2 f f f t f"), (0, "2 f f f f f")])
+def test_kinetic_sites_must_start_in_equilibrium(tmp_path, sorbed, options):
+    files = project_files(solutes=[{"Ks": 2, "Alfa": 0.3}], transport="1.5 2 0.4 0", options=options)
+    files["PROFILE.DAT"] = files["PROFILE.DAT"].replace(" 20 0", f" 20 3 {sorbed}")
+    with nullcontext() if sorbed or "t" in options else pytest.raises(InputError, match="out of equilibrium"):
+        assert imported(tmp_path, files).solutes[0].initial == 3
+
+
+def test_dual_porosity_starts_with_the_projects_whole_water(load, tmp_path):
+    load(model="6 0", soils=[LOAM + " 0.02 0.1 0.01"], top="f f -1 t", extra="rTop\n0 0 0", heads=[0.3] * 5, span="0 1")
+    assert ran(tmp_path)["water"][0] == approx(0.3 * 40)

@@ -10,6 +10,7 @@ from numbart.readers.hydrus.draft import Draft, numeral
 from numbart.readers.hydrus.project import Project
 from numbart.readers.hydrus.selector import BY_CONTENT, BY_HEAD, MODIFIED, TABLE
 from numbart.readers.hydrus.solutes import under_pond
+from numbart.readers.hydrus.stores import immobile_water
 
 
 def write_mesh_and_soils(project: Project, draft: Draft) -> None:
@@ -24,8 +25,10 @@ def write_mesh_and_soils(project: Project, draft: Draft) -> None:
         draft.table("[mesh]", {"z": z}, comment if changes.size else "")
     if selector["Hysteresis"]:
         draft.refuse(f"hysteresis (Hysteresis = {selector['Hysteresis']:g})")
-    if selector["Model"] in (BY_CONTENT, BY_HEAD):
-        draft.refuse(f"dual porosity (Model = {selector['Model']:g})")
+    if selector["Model"] == BY_HEAD:
+        draft.refuse("dual porosity whose matrix has a head of its own (Model = 7)")
+    if selector["Model"] == BY_CONTENT and (nodes.scales[2] != 1).any():
+        draft.refuse("dual porosity with a scaling factor for the water content (Dxz)")
     if selector["Model"] == TABLE:
         draft.note("past the last row of MATER.IN the curves go on as powers of the suction, not as HYDRUS's lines.")
     if (nodes.scales[::2] != 1).any():
@@ -45,6 +48,7 @@ def write_mesh_and_soils(project: Project, draft: Draft) -> None:
             model, count = ("Modified van Genuchten", 10) if selector["Model"] == MODIFIED else ("Brooks-Corey", 6)
             listed = ", ".join(f"{key} = {numeral(value)}" for key, value in list(given.items())[:count])
             comment = f"{model}, written out from {listed}."
+        keys["immobile_water"] = immobile_water(selector, given)
         draft.table("[[soil]]", keys | {"ks_factor": factor, "bulk_density": given.get("Bulk.d.") or None}, comment)
     if unused := sorted(set(range(len(selector.materials))) - {soil.index for soil in project.soils}):
         draft.note(f"no node has material {', '.join(str(index + 1) for index in unused)}, so it is left out.")
@@ -53,7 +57,7 @@ def write_mesh_and_soils(project: Project, draft: Draft) -> None:
 def write_initial(project: Project, draft: Draft, bounds: Mapping[str, tuple[float, float]]) -> None:
     """`bounds` are those of the fit, if there is one."""
     nodes, first, as_theta = project.nodes, project.soils[0], project.selector["InitCond"]
-    theta, full = nodes.start.copy(), nodes.start >= first.theta_s
+    theta, full = project.given.copy(), project.given >= first.theta_s
     inside = (first.theta_r < theta).all() and (theta <= first.theta_s).all()
     if as_theta and (limits := bounds.get(f"soil.{first.name}.theta_s")) and full.any():
         # A saturated start must stay possible as theta_s falls. At an end, the boundary's head soon fills the node.

@@ -14,7 +14,9 @@ from numbart.readers.hydrus.draft import MOST_INLINE, Draft, numeral
 from numbart.readers.hydrus.estimates import Estimate, Estimates, read_estimates
 from numbart.readers.hydrus.project import Project
 from numbart.readers.hydrus.records import InputFile
+from numbart.readers.hydrus.selector import BROOKS_COREY, BY_CONTENT
 from numbart.readers.hydrus.solutes import key_of
+from numbart.readers.hydrus.stores import immobile_water
 
 _COMMON = {"thr": "theta_r", "ths": "theta_s", "Ks": "ks"}
 _SOIL_KEYS = {
@@ -23,7 +25,8 @@ _SOIL_KEYS = {
     "durner": _COMMON | {"Alfa": "alpha.0", "n": "n.0", "l": "l", "w2": "weight", "Alfa2": "alpha.1", "n2": "n.1"},
     "brooks-corey": _COMMON | {"Alfa": "air_entry", "n": "pore_index"},
 }
-_SHARES = ("theta_r", "theta_s", "weight")
+_MATRIX = {"thrIm": "immobile_water.theta_r", "thsIm": "immobile_water.theta_s", "Omega": "immobile_water.exchange"}
+_SHARES = ("theta_r", "theta_s", "weight", "immobile_water", "equilibrium", "mobile_sites")
 _RANGES = dict.fromkeys(_SHARES, (0.0, 1.0)) | {"n": (1.001, 25.0), "sigma": (0.05, 6.0), "l": (-5.0, 20.0)}
 _ROOM = 1000  # a positive parameter without a bound may move by this factor
 _AT_NODES = {1: "head", 2: "theta", 4: "c1"}
@@ -58,19 +61,20 @@ def inverse_of(project: Project, draft: Draft) -> Inverse | None:
 
 def _bounds(project: Project, estimates: Estimates, notes: list[str]) -> dict[str, tuple[float, float]]:
     selector, bounds = project.selector, {}
+    flows = selector["lWat"] or np.ptp(project.head) == np.ptp(project.soil) == 0  # frozen flow must stay steady
     for each in estimates.parameters:
         soils = [soil for soil in project.soils if soil.index == each.material]
         if not soils:
             continue
         key = None
-        if (project.nodes.scales[::2] == 1).all() and (selector.species if each.of_solute else selector["lWat"]):
+        if (project.nodes.scales[::2] == 1).all() and (selector.species if each.of_solute else flows):
             key = _solute_key(project, each, estimates) if each.of_solute else _soil_key(project, each, soils[0].name)
         if key is None or key in bounds:
             raise InputError(f"no key here stands for {each.name} of material {each.material + 1} alone")
         given = selector.materials[each.material]
         if each.of_solute:
             given = given | {"DifW": selector.species[0].diffusion} | selector.species[0].reactions[each.material]
-        value, kind = given[each.name], key.removesuffix(".0").removesuffix(".1").rpartition(".")[2]
+        value, kind = given[each.name], [part for part in key.split(".") if part not in ("0", "1", soils[0].name)][-1]
         if abs(value - each.guess) > 1e-6 * abs(value):
             notes.append(f"the first guess of {key} is SELECTOR.IN's, and not FIT.IN's {each.guess:g}.")
         low, high = _RANGES.get(kind, (value / _ROOM, value * _ROOM or np.inf))
@@ -87,8 +91,8 @@ def _bounds(project: Project, estimates: Estimates, notes: list[str]) -> dict[st
 
 def _soil_key(project: Project, estimate: Estimate, name: str) -> str | None:
     model = next(soil for soil in project.soils if soil.name == name).soil["model"]
-    key = _SOIL_KEYS.get(model, {}).get(estimate.name)
-    if model == "brooks-corey" and project.selector["Model"] != 2 and key != "ks":  # a plate
+    key = (_SOIL_KEYS.get(model, {}) | _MATRIX).get(estimate.name)
+    if model == "brooks-corey" and project.selector["Model"] != BROOKS_COREY and key != "ks":  # a plate
         return None
     return key and f"soil.{name}.{key}"
 
@@ -102,6 +106,14 @@ def _solute_key(project: Project, estimate: Estimate, estimates: Estimates) -> s
         return None
     if name == "Bulk.d.":
         return f"soil.{soil}.bulk_density" if selector.materials[estimate.material][name] and not row["SnkS0"] else None
+    immobile = immobile_water(selector, selector.materials[estimate.material])
+    if name == "ThImob":
+        return f"soil.{soil}.immobile_water" if isinstance(immobile, float) else None
+    if name == "Alfa" and immobile is not None:
+        return key_of(project, "exchange", soil)
+    if name in ("Frac", "Alfa") and selector.materials[estimate.material]["Bulk.d."] and (row["Ks"] or "Ks" in free):
+        kinetic = f"{key_of(project, 'sorption', soil)}.{'rate' if name == 'Alfa' else 'equilibrium'}"
+        return kinetic if immobile is None else key_of(project, "mobile_sites", soil)
     if name == "DifW":
         return "solute.c1.molecular_diffusion"
     if name in ("Ks", "Beta") and not row["Nu"] and selector.materials[estimate.material]["Bulk.d."]:
@@ -130,6 +142,8 @@ def _observed(
             keys, factor = _quantity(project, kind, place)
         if str(keys["column"]).startswith("c1"):
             _check_concentration(project, estimates.keys.get("iConcType", 0), str(keys["column"]))
+        if str(keys["column"]).startswith("theta") and project.selector["Model"] == BY_CONTENT:
+            raise InputError("no column here has the water content of the pores and the matrix together")
         if "soil" in keys or project.start <= at <= project.end:
             row = (-abs(at) if "soil" in keys else at, factor * value, abs(factor) / weight)
             groups.setdefault(tuple(keys.items()), []).append(row)

@@ -19,7 +19,7 @@ from numbart.readers.hydrus.nodes import ROOM_TEMPERATURE, read_nodes
 from numbart.readers.hydrus.rates import Rates, surface_rates
 from numbart.readers.hydrus.records import InputFile
 from numbart.readers.hydrus.report import Report
-from numbart.readers.hydrus.selector import AIR_ENTRY, TABLE, read_selector
+from numbart.readers.hydrus.selector import AIR_ENTRY, BY_CONTENT, TABLE, read_selector
 from numbart.readers.hydrus.steps import Steps
 
 MOST_SOILS = 2000
@@ -29,7 +29,8 @@ Law = Callable[[Material, np.ndarray], np.ndarray]
 class Project:
     """`soils` are the materials that nodes have, from the top down and once for each pair of scaling factors.
 
-    `soil` is each node's place among them, and `head` its initial head. `cm` and `day` are in the project's units.
+    `soil` is each node's place among them, `given` its initial head or mobile water content, and `head` its head.
+    `cm` and `day` are in the project's units.
     """
 
     def __init__(self, folder: Path, report: Report) -> None:
@@ -62,6 +63,9 @@ class Project:
         if selector["Model"] == TABLE:
             self._tables = dict(enumerate(read_tables(InputFile(folder, "MATER.IN"), selector.materials)))
         self.soils, self.soil = self._soils()
+        self.given = (
+            self._mobile_share() if selector["InitCond"] and selector["Model"] == BY_CONTENT else self.nodes.start
+        )
         self.head = self._heads() if selector["InitCond"] else self.nodes.start
 
     def _refuse_heat(self) -> None:
@@ -102,15 +106,27 @@ class Project:
         except (ValueError, ArithmeticError) as error:
             raise InputError(f"{self.selector.file.path}: material {index + 1} describes no soil: {error}") from None
 
+    def _column(self, key: str) -> np.ndarray:
+        """A parameter of each node's material."""
+        return np.array([keys.get(key, 0.0) for keys in self.selector.materials])[self.nodes.material]
+
+    def _mobile_share(self) -> np.ndarray:
+        """PROFILE.DAT has the water of the pores and the matrix together."""
+        dry, full, dry_matrix, full_matrix = map(self._column, ("thr", "ths", "thrIm", "thsIm"))
+        if not np.allclose(dry * full_matrix, dry_matrix * full):
+            self._report.note("the pores and the matrix start equally saturated; HYDRUS shares the water by porosity.")
+        saturation = (self.nodes.start - dry - dry_matrix) / (full + full_matrix - dry - dry_matrix)
+        return dry + (full - dry) * np.minimum(saturation, 1)
+
     def _heads(self) -> np.ndarray:
         """Like HYDRUS, from each node's water content in its material before any scaling."""
         nodes, head = self.nodes, np.empty(len(self.nodes.z))
         for index in dict.fromkeys(nodes.material.tolist()):
             own, material = nodes.material == index, self._material(f"material{index + 1}", index)
-            if (wrong := np.flatnonzero(own & ((nodes.start < material.theta_r) | (nodes.start > 1)))).size:
+            if (wrong := np.flatnonzero(own & ((self.given < material.theta_r) | (nodes.start > 1)))).size:
                 fault = f"node {wrong[0] + 1} starts at a water content of {nodes.start[wrong[0]]:g}"
                 raise InputError(f"{self.folder}: in PROFILE.DAT {fault}, outside thr to 1; correct it, or InitCond")
-            head[own] = self._evaluated(Material.head, material, nodes.start[own])
+            head[own] = self._evaluated(Material.head, material, self.given[own])
         return head
 
     def _evaluated(self, law: Law, material: Material, values: np.ndarray) -> np.ndarray:
@@ -138,7 +154,11 @@ class Project:
         if not (self.selector["lInitM"] and given.any()):
             return given
         theta, found = self.by_node(Material.theta, self.head), []
-        density = np.array([keys["Bulk.d."] for keys in self.selector.materials])[material]
+        density, saturation = (
+            self._column("Bulk.d."),
+            (theta - self._column("thr")) / (self._column("ths") - self._column("thr")),
+        )
+        theta = theta + self._column("thrIm") + saturation * (self._column("thsIm") - self._column("thrIm"))
         for mass, species in zip(given, self.selector.species):
             k, nu, beta = (np.array([row[key] for row in species.reactions])[material] for key in ("Ks", "Nu", "Beta"))
             low, high = np.full(len(mass), -200.0), np.zeros(len(mass))  # the logarithm of the share that is dissolved

@@ -12,6 +12,7 @@ from numbart.readers.hydrus.project import Project
 from numbart.readers.hydrus.records import Keys
 from numbart.readers.hydrus.selector import Selector, Species
 from numbart.readers.hydrus.steps import Steps
+from numbart.readers.hydrus.stores import check_stores, immobile_water, kinetic_sites
 
 _NO_SORPTION = {"model": "linear", "kd": 0}
 
@@ -34,47 +35,46 @@ def write_solutes(
 ) -> None:
     """A key that is among the `fitted` ones is written even at its default, and for each soil."""
     selector, parent = project.selector, None
+    materials = {soil.name: selector.materials[soil.index] for soil in project.soils}
+    immobile = [soil for soil, material in materials.items() if immobile_water(selector, material) is not None]
 
     def free(key: str) -> set[str]:
         return {other.removeprefix(key).lstrip(".") for other in fitted if f"{other}.".startswith(f"{key}.")}
 
-    if selector["lDualNEq"]:
-        draft.refuse("kinetic sorption together with immobile water (lDualNEq)")
+    def by_soil(key: str, values: dict[str, Any], default: Any = None) -> Any:
+        if free(f"solute.c1.{key}"):
+            return values if len(values) > 1 else next(iter(values.values()))
+        return _by_soil(values, default)
+
     for k, species in enumerate(selector.species):
-        name = f"c{k + 1}"
-        materials = {soil.name: selector.materials[soil.index] for soil in project.soils}
-        rows = {
-            soil.name: species.reactions[soil.index] | {"rho": materials[soil.name]["Bulk.d."]}
-            for soil in project.soils
-        }
+        name, rows, isotherms = f"c{k + 1}", {}, {}
+        for soil in project.soils:
+            row = rows[soil.name] = species.reactions[soil.index] | {"rho": materials[soil.name]["Bulk.d."]}
+            parts = free(key_of(project, "sorption", soil.name))
+            sites = kinetic_sites(selector, materials[soil.name], row, bool(parts & {"equilibrium", "rate"}))
+            isotherms[soil.name] = _isotherm(row, draft, parts) | sites if _sorbs(row) or parts else _NO_SORPTION
         if any(row["Henry"] for row in rows.values()):
             draft.refuse("volatile solutes in the gas phase (Henry)")
         if any(row["SnkG0"] for row in rows.values()):
             draft.refuse("production in the gas phase (SnkG0)")
-        if any(material["ThImob"] > 0 for material in materials.values()):
-            draft.refuse("immobile water (Mobile WC above 0)")
-        elif any(materials[soil]["Frac"] < 1 and _sorbs(row) for soil, row in rows.items()):
-            draft.refuse("kinetic sorption (Frac below 1)")
+        check_stores(project, draft, k)
         keys: dict[str, Any] = {"name": name, "initial": _initial(project, draft, k)}
         keys |= _diffusion(selector, species, bool(free("solute.c1.molecular_diffusion")))
-        keys["dispersivity"] = _by_soil({soil: material["DisperL."] for soil, material in materials.items()}, 0)
-        keys["sorption"] = _by_soil(
-            {soil: _isotherm(row, draft, free(key_of(project, "sorption", soil))) for soil, row in rows.items()},
-            _NO_SORPTION,
-        )
+        keys["dispersivity"] = by_soil("dispersivity", {soil: each["DisperL."] for soil, each in materials.items()}, 0)
+        keys["sorption"] = by_soil("sorption", isotherms, _NO_SORPTION)
+        keys["exchange"] = by_soil("exchange", {soil: rows[soil]["Alfa"] * (soil in immobile) for soil in rows}, 0)
+        sorbing = [soil for soil in immobile if isotherms[soil] is not _NO_SORPTION]
+        shares = {soil: materials[soil]["Frac"] if soil in sorbing else 1.0 for soil in rows}
+        keys["mobile_sites"] = by_soil("mobile_sites", shares, 1)
         returned = {} if outflow is None else {project.soils[0].name: _returned(project, draft, name, outflow)}
-        reactions, share = _reactions(name, rows, k + 1 < len(selector.species), returned)
-        keys |= reactions | {"parent": parent}
+        rates, share, summed = _reactions(name, rows, k + 1 < len(selector.species), returned)
+        if not summed and (immobile or any("rate" in isotherm for isotherm in isotherms.values())):
+            draft.refuse("immobile water or kinetic sites, with rates that feed the next solute in different shares")
         if free("solute.c1.decay") or free("solute.c1.sorbed_decay"):
             for key, phase in (("decay", "L"), ("sorbed_decay", "S")):
-                keys[key] = _by_soil({soil: row[f"Snk{phase}1"] + row[f"Snk{phase}1'"] for soil, row in rows.items()})
-        for key, default in {"dispersivity": 0, "sorption": _NO_SORPTION, "decay": 0, "sorbed_decay": 0}.items():
-            if free(f"solute.c1.{key}"):
-                value = keys[key] or default
-                by_soil = isinstance(value, dict) and "model" not in value
-                keys[key] = value if by_soil or len(rows) == 1 else dict.fromkeys(rows, value)
+                rates[key] = by_soil(key, {soil: r[f"Snk{phase}1"] + r[f"Snk{phase}1'"] for soil, r in rows.items()})
         cap = max(selector.root_caps[k], 0) if has_roots else 0
-        draft.table("[[solute]]", keys | {"root_uptake": cap or None})
+        draft.table("[[solute]]", keys | rates | {"parent": parent, "root_uptake": cap or None})
         parent = None if not share else name if share == 1 else {name: share}
 
 
@@ -119,8 +119,6 @@ def _sorbs(row: Keys) -> bool:
 
 def _isotherm(row: Keys, draft: Draft, fitted: Collection[str]) -> dict[str, Any]:
     """HYDRUS's one isotherm is Ks c^Beta / (1 + Nu c^Beta)."""
-    if not (_sorbs(row) or fitted):
-        return _NO_SORPTION
     if row["Nu"] and row["Beta"] != 1:
         draft.refuse("the combined Freundlich-Langmuir isotherm (Nu above 0 with Beta other than 1)")
     if row["Nu"]:
@@ -132,8 +130,8 @@ def _isotherm(row: Keys, draft: Draft, fitted: Collection[str]) -> dict[str, Any
 
 def _reactions(
     name: str, rows: dict[str, Keys], has_child: bool, returned: dict[str, str]
-) -> tuple[dict[str, Any], float]:
-    """The keys of decay and reaction, and the share of the decay that feeds the next solute.
+) -> tuple[dict[str, Any], float, bool]:
+    """The keys of decay and reaction, the share of the decay that feeds the next solute, and whether it is a sum.
 
     HYDRUS has a plain and a primed rate per phase, and only the primed one feeds the chain. Where they stand in one
     ratio throughout, their sum is the decay. Otherwise the primed rate is, and the plain one is part of the reaction.
@@ -162,4 +160,4 @@ def _reactions(
         "sorbed_decay": _by_soil(sorbed) if sorbed != dissolved else None,
         "reaction": _by_soil({soil: text.replace("+ -", "- ") for soil, text in texts.items()}, "0"),
     }
-    return keys, max(shares, default=0.0) if summed else 1.0
+    return keys, max(shares, default=0.0) if summed else 1.0, summed
