@@ -19,7 +19,10 @@ from numbart.runtime.ranks import Ranks
 from numbart.soils.textures import TEXTURES
 from numbart.stepping.simulation import Simulation
 
-SCHEMES = ["auto", "newton", "l-scheme"]
+SCHEMES = {name: {"linearization": name} for name in ("auto", "newton", "l-scheme", "mixed")} | {
+    "mixed, adaptive": {"linearization": "mixed", "l_iterations": "adaptive"},
+    "l-scheme, anderson": {"linearization": "l-scheme", "anderson": 5},
+}
 TAUS = [0, 0.01, 1]
 BUDGET = 10_000
 OVERTIME = 20  # budgets for which auto may go on, to tell a long run from one that is stuck
@@ -89,7 +92,7 @@ def texture_column(texture, head, top, tau):
 
 
 def try_seed(scheme, budget, seed):
-    return attempt(random_problem(seed, linearization=scheme), budget * (OVERTIME if scheme == "auto" else 1))
+    return attempt(random_problem(seed, **SCHEMES[scheme]), budget * (OVERTIME if scheme == "auto" else 1))
 
 
 def try_column(tau, budget, column):
@@ -137,7 +140,7 @@ def main():
             page.put("textures", ["tau (cm day)", "budget", *COUNTS], row, order=lambda row: float(row[0]))
         for scheme in options.schemes:
             row = [scheme, *tally(pool, scheme, partial(try_seed, scheme), seeds, budget, scheme == "auto")]
-            page.put("random", ["scheme", "budget", *COUNTS], row, order=lambda row: SCHEMES.index(row[0]))
+            page.put("random", ["scheme", "budget", *COUNTS], row, order=lambda row: list(SCHEMES).index(row[0]))
 
 
 if __name__ == "__main__":

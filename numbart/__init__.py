@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from numbart.soils.van_genuchten import VanGenuchten
     from numbart.studies.ensembles import ensemble
     from numbart.studies.fitting import fit
+    from numbart.studies.linearization import linearize
     from numbart.studies.model import sensitivities
     from numbart.values.profile import Data, Profile
     from numbart.values.series import Series
@@ -72,6 +73,7 @@ __all__ = [
     "curves",
     "ensemble",
     "fit",
+    "linearize",
     "load",
     "resume",
     "run",
@@ -105,6 +107,7 @@ _HOMES = {
     "soils.van_genuchten": ("VanGenuchten",),
     "studies.ensembles": ("ensemble",),
     "studies.fitting": ("fit",),
+    "studies.linearization": ("linearize",),
     "studies.model": ("sensitivities",),
     "values.profile": ("Data", "Profile"),
     "values.series": ("Series",),

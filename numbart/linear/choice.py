@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
+from numbart.errors import InputError
 from numbart.linear.pattern import Pattern
 from numbart.linear.solver import LinearSolver
 from numbart.mesh.part import Part
@@ -12,9 +14,21 @@ from numbart.runtime.threads import Threads
 NARROW = 30  # the half width up to which a band's LU factors are cheaper than multigrid
 
 
-def make_solver(pattern: Pattern, part: Part, kinds: Sequence[str], method: str, threads: Threads) -> LinearSolver:
-    """A solver for a run's systems in fields of these `kinds`, "flow" or "transport", by "auto", "amg" or "direct"."""
+def make_solver(
+    pattern: Pattern, part: Part, kinds: Sequence[str], method: str | Callable[[Any], Any], threads: Threads
+) -> LinearSolver:
+    """A solver for a run's systems in fields of these `kinds`, "flow" or "transport". `method` is `solver.linear`."""
     # Each solver is imported when chosen: a column never loads SciPy or pyamg, nor a serial run PETSc.
+    if callable(method) or method == "pyamg":
+        with part.ranks.together():
+            if part.ranks.size > 1:
+                raise InputError(
+                    f"solver.linear: {'a function' if callable(method) else 'pyamg'} needs the whole matrix in one "
+                    'process. On MPI ranks leave it at "auto", and choose a preconditioner with PETSC_OPTIONS'
+                )
+        from numbart.linear.pyamg_solver import PyamgSolver
+
+        return PyamgSolver(pattern, part.points, len(kinds), threads, method if callable(method) else None)
     if part.ranks.comm is not None:
         from numbart.linear.petsc.petsc_solver import PetscSolver
 

@@ -60,6 +60,8 @@ class System(NamedTuple):
 class IterativeSolver(ABC):
     """A `LinearSolver` that tries the preconditioner at hand, then climbs a ladder of ever sturdier new ones."""
 
+    _failure = "the linear system is singular, or no preconditioner makes its iteration converge"
+
     def __init__(self, rungs: Sequence[Rung], ranks: Ranks) -> None:
         self.iterations = 0
         self._rungs, self._ranks = rungs, ranks
@@ -130,7 +132,7 @@ class IterativeSolver(ABC):
                 self._at, self._builds = at, self._builds + 1 if at == self._at else 0
                 return
         self._builds = self._wait  # the caller will shorten its step, and that system may be easy
-        raise LinearFailure("the linear system is singular, or no preconditioner makes its iteration converge")
+        raise LinearFailure(self._failure)
 
     def _require_finite(self, number: float) -> None:
         if not math.isfinite(self._ranks.sum(float(number))):

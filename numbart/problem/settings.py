@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema, model_validator
 
-from numbart.mistakes import shown
+from numbart.mistakes import hint, shown
 from numbart.text.zones import as_date
 from numbart.values.numbers import array, is_number, number
 from numbart.values.table import Table
 
 MOST_OUTPUT_TIMES = 1_000_000
 MOST_STEPS = 10**10
+DEEPEST_ANDERSON = 100
+LINEAR_SOLVERS = ("auto", "amg", "direct", "pyamg")
 
 
 def _moment(value: Any) -> float | datetime:
@@ -114,6 +117,22 @@ class Stabilisation(Table):
     solute: float | None = Field(default=None, ge=0)
 
 
+def _l_iterations(value: Any) -> Any:
+    if not ((type(value) is int and value >= 0) or (isinstance(value, str) and value == "adaptive")):
+        raise ValueError(f'must be a whole number of at least 0, or "adaptive", not {shown(value)}')
+    return value
+
+
+def _linear(value: Any) -> Any:
+    if isinstance(value, str) and value not in LINEAR_SOLVERS:
+        raise ValueError(f"there is no solver {shown(value)}; {hint(value, LINEAR_SOLVERS)}")
+    # A SciPy LinearOperator can be called too, but with a vector.
+    if not isinstance(value, str) and (not callable(value) or hasattr(value, "matvec")):
+        function = "from Python a function that takes a matrix and returns its preconditioner"
+        raise ValueError(f"must be one of {', '.join(LINEAR_SOLVERS)}, or {function}, not {shown(value)}")
+    return value
+
+
 class Solver(Table):
     """How each step is solved. The defaults are meant to need no tuning."""
 
@@ -125,9 +144,40 @@ class Solver(Table):
     l: Annotated[Stabilisation, BeforeValidator(Stabilisation.of)] = Field(
         default_factory=Stabilisation.model_construct
     )
-    l_iterations: int = Field(default=5, ge=0)
-    linear: Literal["auto", "amg", "direct"] = "auto"
+    l_iterations: Annotated[
+        int | Literal["adaptive"],
+        PlainValidator(_l_iterations),
+        WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 0}, {"const": "adaptive"}]}),
+    ] = 5
+    anderson: int = Field(default=0, ge=0, le=DEEPEST_ANDERSON)
+    linear: Annotated[
+        Literal["auto", "amg", "direct", "pyamg"] | Callable[[Any], Any],
+        PlainValidator(_linear),
+        WithJsonSchema({"enum": list(LINEAR_SOLVERS)}),
+    ] = "auto"
     threads: int | None = Field(default=None, ge=1, le=1024)
+
+    @model_validator(mode="after")
+    def _has_an_l_scheme_to_accelerate(self) -> Self:
+        if self.anderson and self.linearization not in ("l-scheme", "mixed"):
+            raise ValueError(
+                f'anderson accelerates the L-scheme, and linearization is "{self.linearization}"; '
+                'set linearization = "l-scheme" or "mixed", or leave anderson out'
+            )
+        if self.anderson and self.linearization == "mixed" and self.l_iterations == 0:
+            raise ValueError(
+                "anderson accelerates the L-scheme, and l_iterations is 0; raise it, or leave anderson out"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _has_schemes_to_switch(self) -> Self:
+        if self.l_iterations == "adaptive" and self.linearization != "mixed":
+            raise ValueError(
+                f'l_iterations = "adaptive" steers the mixed scheme, and linearization is "{self.linearization}"; '
+                'set linearization = "mixed", or leave l_iterations out'
+            )
+        return self
 
 
 class Output(Table):

@@ -184,6 +184,8 @@ def _problem_to_resume(contents: Contents, given: Problem | None, settings: Mapp
     from numbart.problem.archive import physics_changes, unpack, with_settings
 
     packed, arrays = contents.problem()
+    if "solver.linear" in settings:  # what it replaces may be a function, which the folder could not keep
+        packed = {**packed, "solver": {key: item for key, item in packed["solver"].items() if key != "linear"}}
     problem = unpack(packed, arrays) if given is None else given
     if settings:
         problem = with_settings(problem, settings)

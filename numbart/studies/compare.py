@@ -12,12 +12,10 @@ from numba.core import event
 from numbart.errors import ConvergenceError
 from numbart.problem.archive import with_settings
 from numbart.problem.problem import Problem
+from numbart.problem.settings import Solver
 from numbart.running.api import solve, steps
 
-SCHEMES = [
-    *((first, second) for second in ("monolithic", "splitting") for first in ("newton", "l-scheme", "mixed")),
-    ("auto", "auto"),
-]
+DEPTH = 5  # of Anderson acceleration, unless the problem has its own
 
 
 @dataclass(frozen=True)
@@ -40,10 +38,24 @@ class Trial:
         return bool(self.summary["status"] == "finished")
 
 
+def _schemes(given: Solver) -> dict[str, dict[str, Any]]:
+    """The keys of [solver] that make each scheme, whichever of them the problem has set."""
+    count = Solver().l_iterations if given.l_iterations == "adaptive" else given.l_iterations
+    schemes: dict[str, dict[str, Any]] = {
+        f"{linearization}, {coupling}": {"linearization": linearization, "coupling": coupling}
+        for coupling in ("monolithic", "splitting")
+        for linearization in ("newton", "l-scheme", "mixed")
+    }
+    schemes["l-scheme, anderson"] = {"linearization": "l-scheme", "anderson": given.anderson or DEPTH}
+    schemes["mixed, adaptive"] = {"linearization": "mixed", "l_iterations": "adaptive"}
+    schemes["auto"] = {"linearization": "auto", "coupling": "auto"}
+    return {name: {"anderson": 0, "l_iterations": count} | keys for name, keys in schemes.items()}
+
+
 def compare_schemes(problem: Problem) -> Iterator[Trial]:
-    """The paper's six schemes, then `auto`. A scheme that does not converge gives a trial like any other."""
-    for linearization, coupling in SCHEMES:
-        variant = with_settings(problem, {"solver.linearization": linearization, "solver.coupling": coupling})
+    """The paper's six schemes, the two beyond it, and `auto`. One that does not converge gives a trial too."""
+    for scheme, keys in _schemes(problem.solver).items():
+        variant = with_settings(problem, {f"solver.{key}": value for key, value in keys.items()})
         with suppress(ConvergenceError):
             next(steps(variant))  # or the first scheme to need a library would be charged for its import
         compiling: list[float] = []
@@ -53,5 +65,4 @@ def compare_schemes(problem: Problem) -> Iterator[Trial]:
             except ConvergenceError as error:
                 assert error.result is not None
                 result = error.result
-        scheme = "auto" if linearization == "auto" else f"{linearization}, {coupling}"
         yield Trial(scheme, result.summary, float(result.times[-1]), result.summary["solve_seconds"] - sum(compiling))

@@ -96,11 +96,11 @@ def test_the_schema_is_json(cli):
 def test_compare_gives_a_failing_scheme_a_row(cli, tmp_path):
     done = cli("compare wetting.toml --set solver.max_iterations=9 --set solver.tolerance=1e-8")
     rows = {line[:22].strip(): line[22:].split() for line in done.stdout.splitlines()[1:]}
-    assert done.returncode == 0 and len(rows) == 7
+    assert done.returncode == 0 and len(rows) == 9
     newton = {"solver.linearization": "newton", "solver.coupling": "monolithic", "solver.tolerance": 1e-8}
     iterations = numbart.run(tmp_path / "wetting.toml", settings=newton).summary["iterations"]
     assert rows["newton, monolithic"][2] == str(iterations) and rows["newton, monolithic"][-1] == "finished"
-    assert "failed" in rows["l-scheme, monolithic"]
+    assert "failed" in rows["l-scheme, monolithic"] and rows["mixed, adaptive"][2] == str(iterations)
     assert (tmp_path / "wetting-compare.png").read_bytes().startswith(b"\x89PNG")
 
 

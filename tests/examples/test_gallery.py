@@ -159,3 +159,7 @@ def test_immobile_water_is_found_from_a_noisy_breakthrough_curve(example):
     for symbol, (value, error) in run_small(script)["tritium"].items():
         truth = script.EXPERIMENTS["tritium"].published[symbol][0]
         assert abs(value - truth) < 3 * error < 0.6 * truth
+
+
+def test_a_line_search_of_ones_own_finds_numbarts_answer(example):
+    assert run_small(example("own_scheme")) < 1e-6

@@ -11,7 +11,7 @@ from numbart.linear.solver import LinearFailure
 from tests.linear.systems import HARD_SYSTEMS, Domain, central, coupled
 
 pytestmark = pytest.mark.filterwarnings("error")
-every_method = pytest.mark.parametrize("method", ["auto", "amg", "direct"])
+every_method = pytest.mark.parametrize("method", ["auto", "amg", "direct", "pyamg"])
 
 MESHES = {
     "column": cache(lambda: Domain(100)),

@@ -70,8 +70,21 @@ def site():
     }
 
 
+def accelerated():
+    solver = {"linearization": "l-scheme", "anderson": 3, "tolerance": 1e-9}
+    top, solutes = {"head": -0.1, "inflow_concentration": {"c": 1}}, [{"diffusion": 0.01}]
+    soils = [LOAM | {"surface_tension": TENSION}, BY_PRESSURE | {"where": "z < -0.5", "tau": 0.1}]
+    return column(soils, -0.5, top, DRAINS, 0.1, step=0.05, solute=solutes, solver=solver)
+
+
+def by_turns():
+    """Newton fails on this dry layer."""
+    solver = {"linearization": "mixed", "l_iterations": "adaptive", "tolerance": 1e-9}
+    return column(SAND, "-3 if z > -0.75 else -z - 0.75", {"head": -3}, None, 0.01, step=0.01, solver=solver)
+
+
 @pytest.mark.mpi
-@pytest.mark.parametrize("case", [field, surfactant, drainage, site, stores])
+@pytest.mark.parametrize("case", [field, surfactant, drainage, site, stores, accelerated, by_turns])
 def test_three_ranks_match_a_serial_run(tmp_path, case):
     expected = solve(case())
     command = ["mpiexec", "-n", "3", sys.executable, "-m", "mpi4py", "-m", "tests.physics.test_ranks"]

@@ -14,7 +14,7 @@ def increments(soil, **solver):
     top = {"flux": 0.15, "inflow_concentration": {"c": 1}}
     solutes = [{"initial": "0.5 + 0.3*z", "diffusion": 0.02, "dispersivity": 0.1, "reaction": "3*theta*c*c"}]
     run = simulation(column(soil, -0.4, top, DRAINS, step=0.05, solute=solutes, solver={"tolerance": 1e-12} | solver))
-    norms, scheme, run.equations.stride = [], run.stages.published, 1
+    norms, scheme, run.equations.stride = [], run.stages.published.iteration, 1
     run.poll = lambda: norms.append(scheme.increment)
     run.advance(1)
     return np.array([*norms[1:], scheme.increment])

@@ -11,7 +11,7 @@ import numpy as np
 from numbart.linear.direct import DirectSolver
 from numbart.linear.iterative import CLASSICAL, DIRECT, SWEEPS, IterativeSolver, Rung, System, ladder
 from numbart.linear.multigrid.krylov import Krylov
-from numbart.linear.multigrid.preconditioners import BlockGaussSeidel
+from numbart.linear.multigrid.preconditioners import KINDS, BlockGaussSeidel
 from numbart.linear.multigrid.team import Team
 from numbart.linear.solver import LinearFailure
 from numbart.linear.wear import Outcome, digits
@@ -36,12 +36,12 @@ class MultigridSolver(IterativeSolver):
         self._krylov = Krylov(pattern, len(kinds), self._team)
 
     def _attempt(self, system: System, rung: Rung, fresh: bool) -> Outcome:
-        if fresh:
+        if fresh and rung is not DIRECT:
             # Sweeps would leave smooth errors in the head, which a loose tolerance does not see.
             names = [
                 CLASSICAL.name if (rung.name, kind) == (SWEEPS.name, "flow") else rung.name for kind in self._kinds
             ]
-            self._preconditioner = BlockGaussSeidel(self._pattern, names, self._team)
+            self._preconditioner = BlockGaussSeidel(self._pattern, [KINDS[name] for name in names], self._team)
         try:
             if rung is DIRECT:
                 system.x[:] = self._direct.solve(system.blocks, system.rhs, system.tolerance, system.weights)

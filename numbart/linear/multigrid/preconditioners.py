@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -15,6 +15,18 @@ from numbart.linear.solver import Blocks, LinearFailure
 
 if TYPE_CHECKING:
     from numbart.linear.pattern import Pattern
+
+
+class Inverse(Protocol):
+    """An approximate one, of one field's matrix."""
+
+    def update(self, matrix: Sparse, diagonal: np.ndarray) -> None:
+        """Follow a new matrix, as far as it can."""
+
+    def apply(self, rhs: np.ndarray, result: np.ndarray) -> None: ...
+
+
+Kind = Callable[[Sparse, np.ndarray, Team], Inverse]
 
 
 class Sweeps:
@@ -81,15 +93,15 @@ class Incomplete(Air):
         np.multiply(self._factors.solve(rhs), self._scale, out=result)
 
 
-KINDS = {"sweeps": Sweeps, "classical": Classical, "air": Air, "incomplete": Incomplete}
+KINDS: dict[str, Kind] = {"sweeps": Sweeps, "classical": Classical, "air": Air, "incomplete": Incomplete}
 
 
 class BlockGaussSeidel:
     """Each field in turn, given those before it."""
 
-    def __init__(self, pattern: Pattern, kinds: Sequence[str], team: Team) -> None:
+    def __init__(self, pattern: Pattern, kinds: Sequence[Kind], team: Team) -> None:
         self._pattern, self._kinds, self._team = pattern, kinds, team
-        self._inverses: list[Sweeps] = []
+        self._inverses: list[Inverse] = []
         self._rest = np.empty(len(pattern.diagonal))
 
     def update(self, blocks: Blocks, refresh: bool = False) -> None:
@@ -101,18 +113,18 @@ class BlockGaussSeidel:
             matrix = Sparse(self._pattern.indptr, self._pattern.indices, blocks[field, field])
             diagonal = self._pattern.diagonal
             if field < len(self._inverses):
-                self._inverses[field].update(matrix, diagonal)
-                if refresh and kind == "classical":
-                    self._inverses[field].hierarchy.refresh(matrix)
+                (inverse := self._inverses[field]).update(matrix, diagonal)
+                if refresh and isinstance(inverse, Classical):
+                    inverse.hierarchy.refresh(matrix)
             else:
-                self._inverses.append(KINDS[kind](matrix, diagonal, self._team))
+                self._inverses.append(kind(matrix, diagonal, self._team))
         self._blocks = {(f, g): block for (f, g), block in blocks.items() if g < f}
         self._lower = Operator.of(self._pattern, self._blocks)
         self._coupled = {f for f, _ in self._blocks}
 
     def repeat_sweeps(self, count: int) -> None:
-        """Only for a system in which every field has `Sweeps`."""
         for inverse in self._inverses:
+            assert type(inverse) is Sweeps
             inverse.hierarchy.repeat_sweeps(count)
 
     def __call__(self, rhs: np.ndarray, result: np.ndarray) -> None:

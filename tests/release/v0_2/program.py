@@ -216,3 +216,8 @@ bank = numbart.Problem(
 )
 rates = {name: values[-1] for name, values in numbart.solve(bank).rates.items()}
 assert np.isclose(rates["water_through:middle"], rates["water_in:left"] - 0.1) and rates["water_in:tile"] < 0
+
+system = numbart.linearize(problem, 0.01, head=result.head[0], concentration={"c": 0.5})
+assert system.matrix.format == "coo" and system.matrix.shape == (len(system.residual),) * 2
+further = numbart.Solver(linearization="mixed", l_iterations="adaptive", anderson=5, linear="pyamg")
+assert numbart.solve(dataclasses.replace(farmed, solver=further)).summary["status"] == "finished"
