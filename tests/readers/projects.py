@@ -99,3 +99,32 @@ def along(value, *heights):
 def records(*rows):
     """Rows of tAtm Prec rSoil rRoot rB hB ht cTop."""
     return ["{} {} {} {} 15000 {} {} {} 0 0 0 {} 0".format(*row, *[0] * (8 - len(row))) for row in rows]
+
+
+FIT = """1
+Title
+
+NOBB MIT iWeight
+13 10 2
+lWatF lChemF NMat
+t t 1
+Model Hysteresis
+0 0
+NS
+1
+thr ths Alfa n Ks l
+0.078 0.43 0.036 1.56 24.96 0.5
+0 0 1 1 0 0
+0 0 0 1.1 0 0
+0 0 0.5 0 0 0
+Bulk.d. DisperL. Frac and so on
+1.5 2 1 5*0 1 11*0
+6*0 1 13*0
+20*0
+6*0 3 13*0
+HO FOS ITYPE POS WTS
+1 -2 0 1 1
+2 -4 0 1 2
+-100 0.25 5 1 4
+1 0.3 2 0 1
+""" + "".join(f"{k + 1} {-10 * k} 1 1 1\n" for k in range(9))

@@ -10,7 +10,7 @@ import numbart
 from numbart.errors import InputError
 from numbart.formulas.parse import parse
 from numbart.readers.hydrus.convert import import_hydrus
-from tests.readers.projects import LOAM, SAND, along, at, imported, project_files, records
+from tests.readers.projects import FIT, LOAM, SAND, along, at, imported, project_files, records
 
 ROOTED = {"on": "lWat lSink", "top": "t f -1 f", "weather": records((10, 0, 0, 0.3))}
 
@@ -321,35 +321,6 @@ def test_drains_on_an_impervious_layer_follow_hooghoudts_formula(load):
 def test_a_departure_from_hydrus_gets_a_note(load, notes, words, changes):
     load(**changes)
     assert words in notes()
-
-
-FIT = """1
-Title
-
-NOBB MIT iWeight
-13 10 2
-lWatF lChemF NMat
-t t 1
-Model Hysteresis
-0 0
-NS
-1
-thr ths Alfa n Ks l
-0.078 0.43 0.036 1.56 24.96 0.5
-0 0 1 1 0 0
-0 0 0 1.1 0 0
-0 0 0.5 0 0 0
-Bulk.d. DisperL. Frac and so on
-1.5 2 1 5*0 1 11*0
-6*0 1 13*0
-20*0
-6*0 3 13*0
-HO FOS ITYPE POS WTS
-1 -2 0 1 1
-2 -4 0 1 2
--100 0.25 5 1 4
-1 0.3 2 0 1
-""" + "".join(f"{k + 1} {-10 * k} 1 1 1\n" for k in range(9))
 
 
 def test_an_inverse_project_brings_its_bounds_and_weighted_measurements(tmp_path, notes):

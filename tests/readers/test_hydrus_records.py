@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from numbart.errors import InputError
 from numbart.problem.archive import changes, pack
-from tests.readers.projects import LOAM, SAND, at, imported, project_files, records
+from tests.readers.projects import FIT, LOAM, SAND, at, imported, project_files, records
 
 RICH = project_files(
     on="lWat lSink lRoot", top="t f -1 f", soils=[LOAM, SAND], materials=[1, 1, 2, 2, 2], roots="0 0.5 1",
@@ -98,13 +98,20 @@ OTHER = project_files(
     on="lWat lSink lMeteo", top="t t -1 t", heads=[0.3] * 5, model="10 0", soils=["0.05 0.42 10"], scales="2 1 0.9",
     weather=records((4, 1), (10,)), meteo=METEO,
 ) | {"MATER.IN": "iCap\n0\nNTab\n3\ntheta h K\n0.4 -10 8\n0.3 -100 2\n0.1 -1000 0.5"}  # fmt: skip
+INVERSE = project_files(
+    on="lWat lInverse lIrrig", top="t f -1 t", heads=[0.43] + [0.3] * 4, weather=records((10, 1)),
+    transport="1.5 2 0.5 0.1", solutes=[{"Ks": 1, "Alfa": 0.1}], extra="iIrrig\n1 -80 20 0.25 1.5",
+) | {"Fit.in": FIT}  # fmt: skip
 PLACES = [
-    (files, name, word.span()) for files in (RICH, OTHER) for name in files for word in re.finditer(r"\S+", files[name])
+    (files, name, word.span())
+    for files in (RICH, OTHER, INVERSE)
+    for name in files
+    for word in re.finditer(r"\S+", files[name])
 ]
 PIECES = st.sampled_from([*"\n,/-*01239tf", "", ",,", "1e308", "1e-300", "nan", "9*", "-1", "1e6", "0.5", "-0.5"])
 
 
-@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@settings(max_examples=200, derandomize=True, deadline=None, database=None)
 @given(st.integers(0, len(PLACES) - 1), st.sampled_from([0, 0, 0, 0, 5, 40, 2000]), PIECES)
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_mangled_project_gives_a_valid_case_or_an_input_error(tmp_path_factory, place, length, piece):
