@@ -13,15 +13,15 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 MARK = "figures: "  # peers print lines of their own
 
 
-def measure(function, *arguments, launcher=(), environment=None, **keywords):
-    """Call "module:function" of `bench` in a new process, and return its dict.
+def measure(function, *arguments, launcher=(), environment=None, root=ROOT, **keywords):
+    """Call "module:function" of `bench` in a new process, in the checkout `root`, and return its dict.
 
     If that says that a kernel was `compiled`, which costs time and memory, the call is made again.
     """
     command = [*launcher, sys.executable, "-m", "bench.worker", json.dumps([function, arguments, keywords])]
     for _ in range(3):
         done = subprocess.run(
-            command, cwd=ROOT, env=os.environ | ONE_THREAD | (environment or {}), capture_output=True, text=True
+            command, cwd=root, env=os.environ | ONE_THREAD | (environment or {}), capture_output=True, text=True
         )
         if done.returncode:
             raise RuntimeError(f"{function}{arguments} exited with {done.returncode}:\n{done.stderr[-3000:]}")
