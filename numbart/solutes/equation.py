@@ -38,7 +38,7 @@ from numbart.water.darcy import ROUND_OFF
 from numbart.water.richards import FlowEquation
 
 TRACE = 1e-9  # of the largest concentration: below it, a zero-order sink fades out
-DRIED = 1e-4  # a water content below which a solute owes less and less to the water's residual
+DRIED = 0.01  # a water content below which a solute that has concentrated owes less and less to the water's residual
 
 
 class SoluteMeasure(NamedTuple):
@@ -198,7 +198,11 @@ def allow_for_defect(solute: SoluteEquation) -> None:
     for node in range(len(solute.defect)):
         soil = domain.soils[domain.pairs.soil[node]]
         theta = soil.theta_r + soil.span * flow.water.saturation[node]
-        solute.defect[node] = flow.balance.residual[node] * min(theta * (1 / DRIED), 1.0) ** 2
+        usual = 2 * solute.scale * theta * domain.mass[node]  # an amount that has not concentrated
+        share = (
+            1.0 if theta >= DRIED or solute.origin[node] <= usual else max(theta / DRIED, usual / solute.origin[node])
+        )
+        solute.defect[node] = flow.balance.residual[node] * share**2
 
 
 @routine

@@ -17,7 +17,7 @@ from numbart.stepping.diagnosis import Diagnosis, is_suspect
 from numbart.stepping.error_control import ErrorControl, estimate_error
 from numbart.stepping.irrigation import Irrigator, cut_step, overshoots, switch_valves
 from numbart.stepping.probes import Probes, read_probes
-from numbart.stepping.stages import FULL_REACH, Stages, keep_step, take_step
+from numbart.stepping.stages import FULL_REACH, Stages, has_jumped, keep_step, take_step
 
 SAFETY = 0.8  # aim this far under the step that the error estimate allows
 BRIEF = 1e-10  # of the time to the next output: a step this short spans a jump, which no shorter one would resolve
@@ -105,7 +105,8 @@ def _attempt(run: Integrator) -> bool:
         end, reach = course.rows[course.step, END], course.rows[course.step, REACH]
     solved = take_step(stages, end, reading_time(clock, end), reach)
     doubtful = (is_suspect(run.diagnosis) and _is_too_dry(run)) if solved else not control
-    if doubtful and stages.order == 2:  # the second stage's origin may be at fault, and a fixed step cannot shorten
+    # The second stage's origin may be at fault, and a fixed step cannot shorten.
+    if stages.order == 2 and (doubtful or (solved and has_jumped(stages))):
         solved = take_step(stages, end, reading_time(clock, end), 1.0)
     if not solved:
         run.failures += 1

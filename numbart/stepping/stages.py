@@ -19,7 +19,7 @@ import numpy as np
 from numbart.runtime.intrinsics import clear, copy
 from numbart.runtime.routines import feature, routine
 from numbart.runtime.structs import Struct
-from numbart.runtime.workers import largest
+from numbart.runtime.workers import anywhere, largest
 from numbart.schemes.auto import Auto, solve_auto
 from numbart.schemes.equations import Equations
 from numbart.schemes.published import Published, solve_published
@@ -33,6 +33,7 @@ from numbart.water.domain import Domain
 from numbart.water.forcing import Forcing, read_forcing
 from numbart.water.laws import TIED, Origin
 from numbart.water.richards import FlowEquation, begin, evaluate
+from numbart.water.surface import FIXED
 from numbart.water.updates import Trend
 
 GAMMA = 1 - sqrt(0.5)
@@ -149,6 +150,18 @@ def _take_two_stages(stages: Stages, reading_time: float, most_reach: float) -> 
     book_stage(stages.budget, (1 - weight) * dt)
     _find_trend(old, new, middle, GAMMA * dt, dt, new.trend)
     return True
+
+
+@feature
+def has_jumped(stages: Stages) -> bool:
+    """Whether a fixed head wetted or dried its node at once. Going on past that makes water cross twice."""
+    domain, jumped, first = stages.equations.flow.domain, False, GAMMA * (stages.new.time - stages.old.time)
+    for k, pair in enumerate(domain.contacts.pair):
+        early, late = abs(stages.middle.saturation[pair]), abs(stages.new.trend.saturation[pair])
+        jumped |= (
+            stages.new.water.mode[domain.contacts.node[k]] == FIXED and early * first > 1e-9 and late < 0.05 * early
+        )
+    return stages.reach > 1 and anywhere(domain.workers, jumped)
 
 
 @routine

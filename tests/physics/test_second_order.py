@@ -104,6 +104,14 @@ def test_the_total_of_a_linear_series_is_exact_when_steps_fall_back_to_first_ord
     assert budget["potential_evaporation:top"][-1] == approx(1, rel=1e-13)
 
 
+@pytest.mark.parametrize("head", [0.1, -0.3, {"times": [0, 0.01], "values": [-3, 0]}], ids=["pond", "moist", "later"])
+def test_a_head_that_jumps_lets_water_in_once(head):
+    budget = numbart.run(
+        column(LOAM, -3, {"head": head, "inflow_concentration": {"c": 1}}, end=0.05, solute=[{}])
+    ).budget
+    assert budget["c"][-1] == approx(budget["water_in:top"][-1], rel=1e-7)
+
+
 def test_a_full_pond_on_full_soil_sheds_just_the_rain():
     top = {"type": "atmospheric", "rain": 0.1, "max_ponding": 0.013}
     budget = numbart.run(column(LOAM, "0.001 - z", top, end=5) | {"time": {"end": 5, "step": 0.5, "order": 2}}).budget
