@@ -39,6 +39,7 @@ from numbart.water.richards import FlowEquation
 
 TRACE = 1e-9  # of the largest concentration: below it, a zero-order sink fades out
 DRIED = 0.01  # a water content below which a solute that has concentrated owes less and less to the water's residual
+DUST = 1e-4  # and one below which any solute does
 
 
 class SoluteMeasure(NamedTuple):
@@ -202,7 +203,7 @@ def allow_for_defect(solute: SoluteEquation) -> None:
         share = (
             1.0 if theta >= DRIED or solute.origin[node] <= usual else max(theta / DRIED, usual / solute.origin[node])
         )
-        solute.defect[node] = flow.balance.residual[node] * share**2
+        solute.defect[node] = flow.balance.residual[node] * (share * min(theta * (1 / DUST), 1.0)) ** 2
 
 
 @routine
