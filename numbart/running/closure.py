@@ -36,7 +36,7 @@ def open_budget(problem: Problem, columns: Sequence[str], rows: np.ndarray) -> s
             )
     if not faults:
         return ""
-    return f"The budget does not close: {'; '.join(faults.values())}. {_cure(problem, 'water' in faults)}"
+    return f"The budget does not close: {'; '.join(faults.values())}. {_cure(problem)}"
 
 
 def warn_if_open(summary: Mapping[str, Any], stacklevel: int) -> None:
@@ -45,7 +45,7 @@ def warn_if_open(summary: Mapping[str, Any], stacklevel: int) -> None:
         warnings.warn(summary["message"], stacklevel=stacklevel + 1)
 
 
-def _cure(problem: Problem, of_water: bool) -> str:
+def _cure(problem: Problem) -> str:
     solver, tolerance = problem.solver, problem.solver.tolerance or _USUAL_TOLERANCE
     if solver.linearization != "auto":
         return (
@@ -54,7 +54,5 @@ def _cure(problem: Problem, of_water: bool) -> str:
         )
     if tolerance > _USUAL_TOLERANCE:
         return f"Lower solver.tolerance from {tolerance:g}, or leave it out."
-    if not of_water and any(soil.theta_r == 0 for soil in problem.soils):
-        return "Soil that dries out entirely leaves a solute no water to be in: give theta_r a small value above 0."
     shorter = "a shorter time.step" if problem.time.step else "a smaller time.tolerance"
     return f"Run it again with solver.tolerance = {tolerance / 100:g}, or with {shorter}."
