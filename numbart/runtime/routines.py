@@ -7,8 +7,10 @@ must be annotated. An exception from Python passes up through compiled callers, 
 
 from __future__ import annotations
 
+import gc
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property, update_wrapper
 from importlib import import_module
 from types import SimpleNamespace
@@ -132,7 +134,7 @@ class Routine(_Callable):
 
     def build(self, given: tuple[Any, ...]) -> Any:
         if given not in self._builds:
-            with global_compiler_lock:
+            with global_compiler_lock, _seldom_collecting():
                 self._dispatcher.compile(signature(self.result(given), *given))
                 self._builds[given] = self._dispatcher.overloads[given]
                 while _awaited:
@@ -160,6 +162,17 @@ class Routine(_Callable):
         with cgutils.if_unlikely(builder, status.is_error):
             context.call_conv.return_status_propagate(builder, status)
         return result
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """The compiler makes millions of small objects, and looking them over for cycles takes a tenth of its time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(usual[0] and 100_000, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _variants(kind: Any) -> tuple[Any, ...]:
