@@ -126,9 +126,25 @@ def random_problem(seed, **solver):
     """A tenth are in 2D or 3D."""
     tables = random_tables(np.random.default_rng(seed), 1 if seed % 10 else 2 if seed % 30 else 3)
     add_random_site(np.random.default_rng([seed, 1]), tables)
+    return _problem(tables | {"solver": solver})
+
+
+def random_clay(seed, steps, order):
+    """A column in which most layers are clays with n from 1.005 to 1.15, in so many fixed `steps` or adaptive ones."""
+    tables = random_tables(dice := np.random.default_rng(seed), 1)
+    per_day = tables["units"].cm / tables["units"].day
+    for soil in tables["soils"]:
+        if soil["model"] == "van-genuchten" and dice.uniform() < 0.8:
+            soil |= {"n": 1 + log_uniform(dice, 0.005, 0.15), "ks": log_uniform(dice, 0.05, 20) * per_day}
+            soil |= {"air_entry": 0, "l": 0.5}
+    tables["time"] |= {"step": steps and tables["time"]["end"] / steps, "order": order}
+    return _problem(tables)
+
+
+def _problem(tables):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of soils that are unlikely, as these are meant to be
-        return numbart.Problem(**tables, solver=solver)
+        return numbart.Problem(**tables)
 
 
 def water_error(result):

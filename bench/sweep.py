@@ -6,14 +6,15 @@ from functools import partial
 from itertools import product
 from multiprocessing import get_context
 from statistics import median
-from time import perf_counter
+from time import perf_counter, process_time
 from types import SimpleNamespace
 from typing import NamedTuple
 
 import numbart
 from bench import pages
 from bench.cases import FIELD_UNITS
-from bench.random_problems import random_problem, water_error
+from bench.random_problems import random_clay, random_problem, water_error
+from bench.runs import watching_compiler
 from bench.worker import ONE_THREAD
 from numbart.runtime.ranks import Ranks
 from numbart.soils.textures import TEXTURES
@@ -28,6 +29,9 @@ BUDGET = 10_000
 OVERTIME = 20  # budgets for which auto may go on, to tell a long run from one that is stuck
 CLOSED = 1e-6
 COUNTS = ["finished", "water error under 1e-6", "failed", "stopped", "median iterations", "most iterations"]
+COUNTS += ["slowest column, CPU s"]
+FIRST_SEED = 100_000  # the solver was tuned on seeds under 2,000
+CLAY_STEPS = {"adaptive": (None, 2), "20 fixed": (20, 1), "20 fixed, second order": (20, 2)}
 
 # From a head of -100 and of -15,000 cm: the days in which a front gets well into the column.
 DAYS = {
@@ -52,6 +56,7 @@ class Outcome(NamedTuple):
     iterations: int
     water_error: float
     message: str = ""
+    seconds: float = 0.0  # of CPU, for a column
 
 
 class OutOfBudget(Exception):
@@ -91,12 +96,25 @@ def texture_column(texture, head, top, tau):
     )
 
 
+def timed(problem, budget):
+    with watching_compiler() as figures:
+        start = process_time()
+        outcome = attempt(problem, budget)
+    if figures["compiled"]:
+        return timed(problem, budget)
+    return outcome._replace(seconds=(process_time() - start) * (problem.mesh.dimension == 1))
+
+
 def try_seed(scheme, budget, seed):
-    return attempt(random_problem(seed, **SCHEMES[scheme]), budget * (OVERTIME if scheme == "auto" else 1))
+    return timed(random_problem(seed, **SCHEMES[scheme]), budget * (OVERTIME if scheme == "auto" else 1))
+
+
+def try_clay(steps, budget, seed):
+    return timed(random_clay(seed, *CLAY_STEPS[steps]), budget * OVERTIME)
 
 
 def try_column(tau, budget, column):
-    return attempt(texture_column(*column, tau), budget * OVERTIME)
+    return timed(texture_column(*column, tau), budget * OVERTIME)
 
 
 def tally(pool, label, function, problems, budget, name_misses):
@@ -119,6 +137,7 @@ def counts(outcomes, budget):
         sum(outcome.water_error < CLOSED for outcome in finished),
         *(sum(outcome.status == status for outcome in outcomes) for status in ("failed", "out of budget")),
         *(f"{statistic(costs):,.0f}" if costs else "-" for statistic in (median, max)),
+        f"{max(outcome.seconds for outcome in outcomes):.1f}",
     ]
 
 
@@ -126,11 +145,14 @@ def main():
     parser = pages.arguments(__doc__)
     parser.add_argument("--schemes", nargs="*", choices=SCHEMES, default=SCHEMES, help="none skips the random problems")
     parser.add_argument("--taus", nargs="*", type=float, default=TAUS, help="none skips the texture columns")
-    parser.add_argument("--count", type=pages.positive, help="of random problems; default: 500")
+    parser.add_argument("--count", type=pages.positive, help="of random problems; default: 1,000")
+    parser.add_argument("--first", type=int, default=FIRST_SEED, help="the first seed")
+    parser.add_argument("--clays", nargs="*", choices=CLAY_STEPS, default=CLAY_STEPS, help="none skips the clays")
     parser.add_argument("--budget", type=pages.positive, default=BUDGET, help="of iterations, for each problem")
     parser.add_argument("--workers", type=pages.positive, default=2)
     options, page = pages.parse(parser, "convergence.md")
-    seeds = range(options.count or 500) if options.count or not options.small else (3, 5)
+    seeds = range(options.first, options.first + (options.count or (3 if options.small else 1000)))
+    few = [seed for seed in seeds if seed % 10][:100]  # columns, for the schemes that spend their whole budget
     budget = options.budget
     os.environ.update(ONE_THREAD)
     with ProcessPoolExecutor(options.workers, get_context("spawn")) as pool:
@@ -138,8 +160,12 @@ def main():
             columns = COLUMNS[-2:] if options.small else COLUMNS
             row = [f"{tau:g}", *tally(pool, f"tau = {tau:g}", partial(try_column, tau), columns, budget, True)]
             page.put("textures", ["tau (cm day)", "budget", *COUNTS], row, order=lambda row: float(row[0]))
+        for steps in options.clays:
+            row = [steps, *tally(pool, steps, partial(try_clay, steps), seeds[:300], budget, True)]
+            page.put("clays", ["steps", "budget", *COUNTS], row)
         for scheme in options.schemes:
-            row = [scheme, *tally(pool, scheme, partial(try_seed, scheme), seeds, budget, scheme == "auto")]
+            chosen = seeds if scheme == "auto" else few
+            row = [scheme, *tally(pool, scheme, partial(try_seed, scheme), chosen, budget, scheme == "auto")]
             page.put("random", ["scheme", "budget", *COUNTS], row, order=lambda row: list(SCHEMES).index(row[0]))
 
 

@@ -53,8 +53,8 @@ def draw(results):
 
 def main(small=False):
     # Long steps damp the overshoot, so the full size asks for shorter ones than the default.
-    cells, tolerance = (300, None) if small else (1200, 1e-6)
-    results = {tau: numbart.solve(column(sand(tau), cells, tolerance)) for tau in (0, 0.5, 2)}
+    cells = 300 if small else 1200
+    results = {tau: numbart.solve(column(sand(tau), cells)) for tau in (0, 0.5, 2)}
     draw(results)
     return results
 
