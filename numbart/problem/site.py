@@ -8,6 +8,7 @@ from numbart.formulas.parse import parse
 from numbart.mistakes import Findings, hint, shown
 from numbart.problem.boundary import boundary_names
 from numbart.problem.inside import MOST
+from numbart.problem.retention import lowers_tension
 from numbart.values.field import AXES
 
 
@@ -80,7 +81,7 @@ def _check_steady(case: SimpleNamespace) -> None:
         raise ValueError(f"irrigation starts and stops, so the flow is never steady; {cure}")
     read = {name for soil in case.soil for text, _, _ in soil.formulas().values() for name in parse(text).names}
     for solute in case.solute:
-        if solute.name in read:
+        if solute.name in read or lowers_tension(solute):
             raise ValueError(f"{shown(solute.name)} acts on the water, so the flow changes as it moves; {cure}")
     if case.solute and "end" not in case.time.given():
         raise ValueError("only the flow is solved as steady; give time.end, up to which the solutes move in it")

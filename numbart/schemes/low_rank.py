@@ -39,7 +39,7 @@ def solve_with_sinks(work: LowRank, tolerance: float, exact: bool) -> bool:
     owned = linear.x.shape[1]
     copy(linear.rhs, work.rhs)
     for index, sink in enumerate(flow.sharings):
-        if not (exact and sink.is_active):
+        if not sink.is_active:
             continue
         clear(linear.rhs)
         takes = False

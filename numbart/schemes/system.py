@@ -20,6 +20,7 @@ from numbart.solutes.equation import SoluteEquation, hold_solute
 from numbart.solutes.store_balance import find_store_slopes
 from numbart.water.laws import BY_HEAD, BY_MISMATCH, BY_SOLUTE
 from numbart.water.richards import FlowEquation, assemble_block, hold
+from numbart.water.wells import restrain_pumps
 
 
 class System(Struct):
@@ -73,6 +74,8 @@ def solve_system(system: System, tolerance: float, exact: bool = True, mismatch:
     if system.low_rank:
         if not solve_with_sinks(system.low_rank, tolerance, exact):
             return False
+        if system.flow.wells:  # like a boundary's switch, this is part of every scheme
+            restrain_pumps(system.flow.wells, system.flow.water.head, system.linear.x[0])
     elif not solve_blocks(system.linear, tolerance, exact):
         return False
     for k in range(len(system.acting_steps)):

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from numbart.assembly.pairs import position
 from numbart.errors import ConvergenceError
 from numbart.schemes.auto import Auto, solve_water
 from numbart.stepping.diagnosis import Diagnosis
@@ -20,7 +21,8 @@ from numbart.water.surface import AT_CEILING, FREE
 # Steps, in the time that the fastest soil takes to pass the mesh's height of water:
 SHORTEST, FIRST, ENDLESS, LONGEST = 1e-12, 1e-3, 1e12, 1e60
 SETTLED = 1e-10  # a residual, against the node's flux
-MOST_STEPS = 300
+ROUGH, STILL = 1e-7, 1e-8  # the residual that passes as round-off, once an endless step changes the heads by this part
+MOST_STEPS = 120
 WET = -0.3  # in the soil's own scale of head
 _DRIES = "the soil loses water and nothing supplies it, so it dries for ever. Give it rain, an inflow or a head"
 
@@ -79,16 +81,17 @@ class _Search:
         self._open(ENDLESS * self.unit)
         evaluate(self._flow, TIED, True)
 
-    def is_steady(self, dt: float) -> bool:
+    def is_steady(self, dt: float, limit: float = SETTLED) -> bool:
         """Whether the iterate balances with nothing stored. It becomes the origin of the next step."""
         self._open(dt)
         measure = evaluate(self._flow, TIED, True)
         allowed = 1e-8 * measure.gross + np.sqrt(measure.noise_squares)
-        return bool(measure.unsteady <= SETTLED and abs(measure.total) <= allowed and not measure.switched)
+        return bool(measure.unsteady <= limit and abs(measure.total) <= allowed and not measure.switched)
 
     def march(self, step: float, patient: bool) -> bool:
         """Take steps from this length on. Unless `patient`, give up at the first that fails."""
         stages, equations, growth = self._stages, self._stages.equations, 100.0
+        where = "no step has converged"
         for _ in range(MOST_STEPS):
             self._open(step * self.unit)
             before = equations.iterations
@@ -105,15 +108,26 @@ class _Search:
             if fault := self._runs_away():
                 self.reason = fault
                 return False
-            if self.is_steady(step * self.unit):
+            change, where = self._largest_change()
+            if self.is_steady(step * self.unit, ROUGH if step >= ENDLESS and change <= STILL else SETTLED):
                 return True
             growth = min(growth**2, 100.0) if equations.iterations - before < 10 else growth
             step = min(step * growth, LONGEST)
         self.reason = self._diagnosis.too_dry(stages.old, 0.01) or (
-            f"the heads still change after {MOST_STEPS} ever longer steps. Check that what enters can leave, and that "
-            "the soil can give what is taken; or run in time, and see where the water goes"
+            f"after {MOST_STEPS} ever longer steps, {where}. Soil that no water reaches may dry for ever, or be too "
+            "dry for its balance to be resolved. Check what supplies it, or run in time and see where the water goes"
         )
         return False
+
+    def _largest_change(self) -> tuple[float, str]:
+        """Of a head in the last step, against its size; and in words."""
+        domain = self._domain
+        old, new = self._stages.old.water.head[: domain.owned], self._flow.water.head[: domain.owned]
+        change = np.abs(new - old) / (np.abs(new) + domain.scale)
+        node = change.argmax()
+        moves = "falling" if new[node] < old[node] else "rising"
+        text = f"the head at {position(domain.part.points[node])} is {new[node]:.4g} and still {moves}"
+        return max(domain.ranks.everyone((float(change[node]), text)))
 
     def _runs_away(self) -> str | None:
         domain, head = self._domain, self._flow.water.head

@@ -45,7 +45,7 @@ def sink_blocks(system: System) -> Iterator[Entries]:
 
 def _pump_slopes(flow: FlowEquation, wells: Wells, screen: Screen, k_slope: np.ndarray) -> np.ndarray:
     """Those of each node's loss and of ln D, by the head, if K had this slope."""
-    draw(wells, flow.water, k_slope, flow.point.dt, True, flow.scratch)
+    draw(wells, flow.water, k_slope, flow.point.dt, flow.scratch)
     return np.array([-flow.point.dt * flow.forcing.supply_slope[screen.contacts], screen.sharing.slope])
 
 

@@ -36,7 +36,7 @@ from numbart.water.sharing import Sharing
 from numbart.water.surface import Crossing, add_boundary_slopes, cross_boundary, hold_heads
 from numbart.water.updates import move_blocks, move_safely
 from numbart.water.uptake import Uptake, read_roots, restrain, take_up
-from numbart.water.wells import Screen, Wells, draw, restrain_pumps
+from numbart.water.wells import Screen, Wells, draw
 
 
 class Measure(NamedTuple):
@@ -145,7 +145,7 @@ def evaluate(flow: FlowEquation, method: int = TIED, tie: bool = False, releasin
     if len(forcing.by_head):
         read_by_head(forcing, contacts.node, water.head, method > NEWTON)
     if flow.wells:
-        draw(flow.wells, water, k_slope, dt, method <= NEWTON, balance)
+        draw(flow.wells, water, k_slope, dt, balance)
     released, held, crossed = cross_boundary(contacts, crossing, water, balance, dt, domain.head_step, releasing)
     anchoring = add_boundary_slopes(contacts, crossing, k_slope, dt, 1.0, domain.pattern.diagonal, flow.matrix)
     worst, unsteady, total, squares, noise, capacity = measure_flow(workers, balance, domain.mass, domain.head_step)
@@ -201,8 +201,6 @@ def move(flow: FlowEquation, head: np.ndarray, c: np.ndarray) -> float:
     flow.is_leaping = False
     if flow.roots:
         restrain(flow.roots, flow.water.head, head)
-    if flow.wells:
-        restrain_pumps(flow.wells, flow.water.head, head)
     done = flow.moved_blocks[: len(flow.moved_blocks) * (not flow.is_softened)]
     if len(done):
         change = move_blocks(workers, flow.point, flow.slopes, head, flow.domain.blocks, done)

@@ -14,4 +14,4 @@ class Sharing(Struct):
     loss: Doubles  # the volume in the stage
     slope: Doubles  # of ln D, by the node's head
     count: int  # of the entries that are in use
-    is_active: bool  # on any rank, and for the method at hand
+    is_active: bool  # on any rank

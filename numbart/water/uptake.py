@@ -168,6 +168,7 @@ def _compensate(roots: Uptake, sharing: Sharing, head: np.ndarray, dt: float, ex
     mean = varies = 0.0
     for k in range(roots.count):
         factor, by_head = _factor(roots.stress, head[roots.nodes[k]])
+        by_head = by_head if exact else max(by_head, 0.0)
         sharing.loss[k], sharing.slope[k] = roots.weight[k] * factor, roots.weight[k] * by_head
         mean, varies = mean + sharing.loss[k], varies + abs(by_head)
     mean, varies = total(roots.workers, mean) / roots.ground, total(roots.workers, varies)
@@ -175,7 +176,7 @@ def _compensate(roots: Uptake, sharing: Sharing, head: np.ndarray, dt: float, ex
     for k in range(roots.count):
         sharing.loss[k] *= dt * roots.demand / divisor
         sharing.slope[k] /= roots.ground * divisor
-    sharing.count, sharing.is_active = roots.count, exact and mean > roots.critical and varies > 0
+    sharing.count, sharing.is_active = roots.count, mean > roots.critical and varies > 0
     return divisor
 
 

@@ -16,7 +16,7 @@ from numbart.runtime.intrinsics import clear
 from numbart.runtime.jit import inline
 from numbart.runtime.routines import feature, routine
 from numbart.runtime.structs import Doubles, Ints, Struct
-from numbart.runtime.workers import Workers, add_up
+from numbart.runtime.workers import Workers, add_up, largest
 from numbart.water.contacts import Contacts
 from numbart.water.domain import Domain
 from numbart.water.forcing import Forcing
@@ -70,7 +70,7 @@ class Wells(Struct):
 
 
 @feature
-def draw(wells: Wells, water: Water, k_slope: np.ndarray, dt: float, exact: bool, balance: Balance) -> None:
+def draw(wells: Wells, water: Water, k_slope: np.ndarray, dt: float, balance: Balance) -> None:
     """Fill in the supply and its slope at the iterate."""
     contacts, forcing = wells.contacts, wells.forcing
     for index, k in enumerate(wells.drained):
@@ -83,7 +83,7 @@ def draw(wells: Wells, water: Water, k_slope: np.ndarray, dt: float, exact: bool
         rate, screen.sharing.is_active = forcing.well_rate[well], False
         if rate < 0:
             _pump(wells, screen, -rate, water, k_slope, dt, balance)
-            screen.sharing.is_active = exact and screen.sums[2] > 0 and screen.sums[0] > 0
+            screen.sharing.is_active = screen.sums[2] > 0 and screen.sums[0] > 0
         else:
             for index, k in enumerate(screen.contacts):
                 forcing.supply[k], forcing.supply_slope[k] = rate * screen.injected[index], 0.0
@@ -122,9 +122,30 @@ def _pump(
         balance.stored_noise[node] += dt * abs(forcing.supply_slope[k] * water.head[node])
 
 
+@routine
+def _part_until_shut(workers: Workers, screen: Screen, head: np.ndarray, step: np.ndarray) -> float:
+    """Of the step, that brings the last open node to where the rate is throttled."""
+    part = 0.0
+    for index, node in enumerate(screen.sharing.nodes):
+        above, width = head[node] - screen.lowest[index], LEAST_OPEN * screen.fading[index]
+        if above > width:
+            part = max(part, (0.5 * width - above) / step[node] if above + step[node] < 0 else 1.0)
+    part = largest(workers, part)
+    return part if part > 0 else 1.0
+
+
 @feature
 def restrain_pumps(wells: Wells, head: np.ndarray, step: np.ndarray) -> None:
-    """The rate is flat on both sides of the range in which it is throttled, so Newton would leap to and fro."""
+    """The rate is flat on both sides of the range in which it is throttled, so Newton would leap to and fro.
+
+    A step that would shut a whole screen counts on a rate that will not be pumped, so all of it is shortened.
+    """
+    part = 1.0
+    for well, screen in enumerate(wells.screens):
+        if wells.forcing.well_rate[well] < 0:
+            part = min(part, _part_until_shut(wells.workers, screen, head, step))
+    for node in range(len(step) if part < 1 else 0):
+        step[node] *= part
     for well, screen in enumerate(wells.screens):
         for index in range(len(screen.contacts) if wells.forcing.well_rate[well] < 0 else 0):
             node, low, width = screen.sharing.nodes[index], screen.lowest[index], LEAST_OPEN * screen.fading[index]

@@ -74,9 +74,10 @@ def test_the_wet_part_of_a_screen_delivers_the_whole_rate(solver):
     assert unexplained(result) < 1e-5
 
 
-def test_a_pump_is_throttled_to_what_darcys_law_gives_at_its_lowest_head():
+@pytest.mark.parametrize("solver", [{}, *SCHEMES[::2]], ids=str)
+def test_a_pump_is_throttled_to_what_darcys_law_gives_at_its_lowest_head(solver):
     well = {"name": "pump", "at": [-0.33], "rate": -50, "min_head": 0.5}
-    result = solve(column(SAND, 2, None, {"total_head": 2}, 1, cells=200, well=[well]))
+    result = solve(column(SAND, 2, None, {"total_head": 2}, 1, cells=200, step=0.25, well=[well], solver=solver))
     head = result.sample("head", [[-0.33]])[0]
     assert 0.5 < head < 0.505
     assert result.rates["water_in:pump"][-1] == approx(-SAND["ks"] * (2 - (head - 0.33)) / 0.67, rel=1e-6)
@@ -137,6 +138,16 @@ def test_a_section_closes_the_budget_of_the_soil_below_it(time):
     assert passed == approx(total["c_in:bottom"] + total["d_in:bottom"] - held, rel=1e-6) and passed < -0.01
 
 
+def test_a_section_counts_what_the_stores_beyond_it_take_up():
+    """Only the top node is above the plane. Its head and concentration are fixed, so it passes on all that enters."""
+    soil = GARDNER | {"bulk_density": 1.5, "immobile_water": {"theta_r": 0, "theta_s": 0.1, "exchange": 0.5}}
+    solute = {"sorption": {"model": "linear", "kd": 0.1, "equilibrium": 0.5, "rate": 2}, "exchange": 1}
+    top, solute["initial"] = {"head": -0.2, "concentration": {"c": 1}}, "z > -0.01"
+    case = column(soil, "-0.2 + z/2", top, solute=[solute], section=[{"name": "s", "plane": "z=-0.025"}])
+    total = last(solve(case).budget)
+    assert (total["water_through:s"], total["c_through:s"]) == approx((-total["water_in:top"], -total["c_in:top"]))
+
+
 @pytest.mark.parametrize("cells", [(5, 4), (3, 2, 3)])
 def test_a_section_has_darcys_discharge_wherever_it_cuts(cells):
     sections = [{"name": str(x), "plane": f"x={x}"} for x in (0.01, 0.37, 0.99)]
@@ -174,6 +185,15 @@ def test_a_resumed_run_irrigates_to_the_same_bits(tmp_path, pause):
     resumed = numbart.resume(tmp_path / "run", settings={"time.end": 10})
     for name, values in whole.budget.items():
         np.testing.assert_array_equal(resumed.budget[name], values, err_msg=name)
+
+
+@pytest.mark.parametrize("solver", [{}, SCHEMES[2]], ids=str)
+def test_compensation_costs_few_more_iterations(solver):
+    roots = {"transpiration": 0.01, "density": "max(z + 0.5, 0)", "feddes": FEDDES}
+    cases = (column(LOAM, -1, end=6, step=0.5, roots=roots | {"compensation": k}, solver=solver) for k in (1, 0.1))
+    plain, compensated = map(solve, cases)
+    assert plain.budget["root_uptake"][-1] < 0.95 * compensated.budget["root_uptake"][-1]
+    assert compensated.summary["iterations"] < 2 * plain.summary["iterations"] and unexplained(compensated) < 1e-4
 
 
 @pytest.mark.parametrize(("critical", "share"), [(1, 0.25), (0.5, 0.5), (0.2, 1)])

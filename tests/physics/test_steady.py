@@ -52,6 +52,14 @@ def test_a_steady_start_stays_until_the_rain_changes():
     assert [result.at("water_in:bottom", 1), result.rates["water_in:bottom"][-1]] == approx([-0.01, -0.1], rel=1e-4)
 
 
+def test_a_matrix_is_in_equilibrium_with_a_steady_flow():
+    soil = LOAM | {"immobile_water": {"theta_r": 0, "theta_s": 0.1, "exchange": 0.01}}
+    result = solve(steady(soil, -100, {"flux": 0.01}, DRAINS))
+    theta, conductivity = textbook(LOAM, result.head[-1])
+    assert conductivity == approx(0.01, rel=1e-6)
+    assert result.budget["water_immobile"] == approx(0.1 * (theta[0] - 0.08) / 0.35)
+
+
 def test_a_steady_run_with_a_date_can_be_varied_and_loaded(tmp_path):
     case = steady(LOAM, -1, {"flux": 0.01}, DRAINS, units={"length": "m", "time": "day"})
     case["time"]["start"] = "2024-05-01"
@@ -79,6 +87,7 @@ def test_a_flow_with_no_steady_state_says_why(soil, top, bottom, reason):
         (steady(LOAM, -1, {"flux": "0.01*t"}, DRAINS), "boundary 'top', flux changes in time"),
         (steady(LOAM, -1, solute=[{}]), "give time.end"),
         (steady(LOAM | {"surface_tension": TENSION}, -1, solute=[{}]), "'c' acts on the water"),
+        (steady(LOAM, -1, solute=[{"interface": {"coefficient": 0.01, "a": 1, "b": 0.2}}]), "'c' acts on the water"),
     ],
 )
 def test_what_cannot_be_steady_is_refused(case, message):
