@@ -23,7 +23,7 @@ from numbart.readers.case import read_case
 from numbart.runtime.ranks import Ranks
 from numbart.stepping.simulation import Simulation
 
-CASE = Path(__file__).with_name("recharge.toml")
+CASE = Path(__file__).with_name("paper_benchmark.toml")
 COLOURS = {"newton": BLUE, "l-scheme": ORANGE, "mixed": GREEN}
 SCHEMES = list(product(["monolithic", "splitting"], COLOURS))
 

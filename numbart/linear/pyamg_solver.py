@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from numbart.errors import InputError
 from numbart.linear.direct import DirectSolver
-from numbart.linear.iterative import AIR, CLASSICAL, DIRECT, IterativeSolver, Rung, System, ladder
+from numbart.linear.iterative import AIR, DIRECT, INCOMPLETE, IterativeSolver, Rung, System, ladder
 from numbart.linear.multigrid.krylov import Krylov
 from numbart.linear.multigrid.preconditioners import BlockGaussSeidel, Incomplete, Inverse
 from numbart.linear.multigrid.sparse import Sparse
@@ -31,6 +31,7 @@ Builder = Callable[[csr_array], Any]
 
 GIVEN = Rung("given", 18, 100, 10_000)  # nothing takes over from it, so it is given up only when it is hopeless
 _COARSEST = {"max_coarse": 300, "coarse_solver": "splu"}  # coarsening may stop at any size, so not a dense inverse
+NEGLIGIBLE = 0.01  # of what a row's diagonal has in excess of its other entries
 _CURE = (
     "it must return a pyamg solver, as pyamg.ruge_stuben_solver(matrix) does, or a SciPy LinearOperator that "
     "approximates the matrix's inverse"
@@ -38,8 +39,11 @@ _CURE = (
 
 
 def ruge_stuben(matrix: csr_array) -> Any:
-    """One sweep down and its reverse up costs half of pyamg's default, and only negative entries are strong."""
-    return pyamg.ruge_stuben_solver(
+    """One sweep down and its reverse up, and no coarse levels for dry soil, where storage outweighs all else."""
+    storage = 2 * np.abs(matrix.diagonal()) - abs(matrix).sum(axis=1)
+    matrix.data[np.abs(matrix.data) < NEGLIGIBLE * np.repeat(storage, np.diff(matrix.indptr))] = 0
+    matrix.eliminate_zeros()
+    hierarchy = pyamg.ruge_stuben_solver(
         matrix,
         strength=("classical", {"theta": 0.25, "norm": "min"}),
         interpolation="direct",
@@ -47,21 +51,24 @@ def ruge_stuben(matrix: csr_array) -> Any:
         postsmoother=("gauss_seidel", {"sweep": "backward"}),
         **_COARSEST,
     )
+    return _sound(hierarchy)
 
 
-def air(matrix: csr_array) -> LinearOperator:
-    """For advection, on the matrix with its columns scaled to a unit diagonal."""
-    diagonal = matrix.diagonal()
-    scale = 1 / np.where(np.abs(diagonal) > 1e-300, diagonal, 1.0)
-    matrix.data *= scale[matrix.indices]
-    cycle = pyamg.air_solver(matrix, **_COARSEST).aspreconditioner()
-    return LinearOperator(matrix.shape, lambda rhs: scale * cycle.matvec(rhs), dtype=float)
+def air(matrix: csr_array) -> Any:
+    return _sound(pyamg.air_solver(matrix, **_COARSEST))
+
+
+def _sound(hierarchy: Any) -> Any:
+    coarsest = hierarchy.levels[-1].A
+    if not (np.isfinite(coarsest.data).all() and coarsest.diagonal().all()):
+        raise LinearFailure("the coarsest level cannot be factorised")
+    return hierarchy
 
 
 class Built:
-    """An `Inverse` that a function builds from a copy of the first matrix."""
+    """An `Inverse` that a function builds from a copy of the first matrix. `update` it before it is applied."""
 
-    def __init__(self, build: Builder, matrix: Sparse, diagonal: np.ndarray) -> None:
+    def __init__(self, build: Builder, matrix: Sparse) -> None:
         size = matrix.size
         operator = csr_array((matrix.values, matrix.indices, matrix.indptr), shape=(size, size), copy=True)
         operator.eliminate_zeros()
@@ -76,7 +83,6 @@ class Built:
                 f"solver.linear: the function returned an operator of {found}; it must be real, and of the shape "
                 f"{(size, size)} of the matrix that it is given"
             )
-        self.update(matrix, diagonal)
 
     def update(self, matrix: Sparse, diagonal: np.ndarray) -> None:
         """Only the fixed nodes follow the matrix: their rows have nothing but a diagonal, and are solved exactly."""
@@ -88,6 +94,29 @@ class Built:
     def apply(self, rhs: np.ndarray, result: np.ndarray) -> None:
         result[:] = self._inverse.matvec(rhs.copy())
         result[self._fixed] = rhs[self._fixed] / self._centres
+
+
+class Following(Built):
+    """It takes a change of K since the build for a scaling of the columns, and so lasts several times as long."""
+
+    def __init__(self, build: Builder, matrix: Sparse, diagonal: np.ndarray, to_unit_diagonal: bool) -> None:
+        self._built_for = np.ones(matrix.size) if to_unit_diagonal else _centres(matrix, diagonal)
+        scale = self._built_for / _centres(matrix, diagonal)
+        super().__init__(build, matrix._replace(values=matrix.values * scale[matrix.indices]))
+
+    def update(self, matrix: Sparse, diagonal: np.ndarray) -> None:
+        super().update(matrix, diagonal)
+        self._gain = self._built_for / _centres(matrix, diagonal)
+        self._gain[self._fixed] = 1
+
+    def apply(self, rhs: np.ndarray, result: np.ndarray) -> None:
+        super().apply(rhs, result)
+        result *= self._gain
+
+
+def _centres(matrix: Sparse, diagonal: np.ndarray) -> np.ndarray:
+    centres = matrix.values.take(diagonal)
+    return np.where(np.abs(centres) > 1e-300, centres, 1.0)
 
 
 class PyamgSolver(IterativeSolver):
@@ -116,8 +145,13 @@ class PyamgSolver(IterativeSolver):
 
     def _iterate(self, system: System, rung: Rung, fresh: bool) -> Outcome:
         def invert(matrix: Sparse, diagonal: np.ndarray, team: Team) -> Inverse:
-            build = self._build or {CLASSICAL.name: ruge_stuben, AIR.name: air}.get(rung.name)
-            return Built(build, matrix, diagonal) if build else Incomplete(matrix, diagonal, team)
+            if rung.name == INCOMPLETE.name:
+                return Incomplete(matrix, diagonal, team)
+            is_air = rung.name == AIR.name
+            build = air if is_air else ruge_stuben
+            inverse = Built(self._build, matrix) if self._build else Following(build, matrix, diagonal, is_air)
+            inverse.update(matrix, diagonal)
+            return inverse
 
         if fresh:
             self._preconditioner = BlockGaussSeidel(self._pattern, [invert] * self._fields, self._team)

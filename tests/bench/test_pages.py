@@ -10,6 +10,7 @@ from bench.verdicts import report
 BLOCKS = {
     "performance.md": ["hardware", "race", "targets", "bandwidth"],
     "convergence.md": ["random", "textures"],
+    "linear-solvers.md": ["hardware", "parts"],
     "parallel.md": ["hardware", "ranks", "verdicts", "estimate"],
 }
 

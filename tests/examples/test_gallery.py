@@ -19,8 +19,14 @@ def assert_budget_closes(result, name="water"):
     assert np.abs(result.budget[f"{name}_error"]).max() < 1e-6 * np.ptp(result.budget[name])
 
 
-def test_recharge_saturates_the_soil_and_no_more(examples):
-    result = numbart.run(examples / "recharge.toml", settings={"mesh.cells": [20, 30]})
+def test_the_demo_saturates_the_soil_and_no_more(examples):
+    result = numbart.run(examples / "recharge.toml", settings={"mesh.cells": [6, 9]})
+    assert result.theta[-1].max() == approx(1, abs=1e-12)
+    assert_budget_closes(result)
+
+
+def test_the_papers_benchmark_ends_with_its_released_totals(examples):
+    result = numbart.run(examples / "paper_benchmark.toml")
     assert result.times == approx(np.arange(0, 3.1, 0.5))
     assert result.theta[-1].max() == approx(1, abs=1e-12)
     assert (result.budget["water"][-1], result.budget["c"][-1]) == approx((5.178, 7.850), rel=1e-3)
@@ -128,6 +134,18 @@ def test_the_papers_schemes_agree_and_newton_needs_fewest_iterations(example):
         assert [run.solute for run in same_flux] == approx([same_flux[0].solute] * 6, rel=1e-5)
         best = min(same_flux, key=lambda run: run.iterations)
         assert (best.linearization, best.coupling) == ("newton", "monolithic")
+
+
+def test_on_the_dry_layer_newton_fails_and_mixing_beats_the_l_scheme(example):
+    counts = run_small(example("beyond_the_paper"))
+    assert np.isnan(counts.pop("newton")).all()
+    slowest = counts.pop("l-scheme")
+    assert all((each < 0.5 * slowest).all() for each in counts.values())
+
+
+def test_the_benchmarks_limit_lies_beyond_its_shortest_step(example):
+    long, short, limit = example("benchmark_limit").main(small=True)
+    assert 0 < (limit - short) / (short - long) < 1 and 5 < limit < 6
 
 
 def test_a_scheme_that_fails_is_a_row_of_the_study(example, tmp_path, monkeypatch, capsys):

@@ -23,11 +23,13 @@ CHAIN = [
 ]
 SURFACTANT = {"tau": TAU, "surface_tension": TENSION, "bulk_density": 1.5}
 LAYERS = [LOAM | SURFACTANT, BY_PRESSURE | SURFACTANT | {"where": "z < -0.25"}]
+MATRIX = SAND | {"immobile_water": {"theta_s": 0.2, "exchange": 1}}
 LEVEL = {"head": {"times": [0, 1, 2], "values": [0.4, -1.1, -0.2]}}
 CASES = {
     "layers and a chain": column(LAYERS, -0.4, {"flux": 0.1} | SALTY, DRAINS, 0.06, 8, 0.03, solute=CHAIN),
     "switching ends": column(GARDNER, "-0.5*(1 + z) - 0.01", WEATHER, {"type": "seepage"}, 0.2, 8, 0.02, solute=[{}]),
     "bounds on theta": column(BOUNDED | {"tau": 0.1}, "-1.2 - z", None, LEVEL, 3, 10, 0.5),
+    "a matrix": column(MATRIX, -0.4, {"flux": 0.1} | SALTY, DRAINS, 0.06, 8, 0.03, solute=[{"exchange": 0.5}]),
     "second order": column(SAND, -0.4, {"flux": 0.1}, DRAINS, time={"end": 0.06, "step": 0.03, "order": 2}),
 }
 

@@ -22,6 +22,11 @@ CASES = {
         "solute": [{"decay": 2}, {"name": "d", "parent": {"c": 0.5}, "reaction": "theta*c*d"}],
         "boundary": [{"on": "top", "flux": "4*t", **SALTY}, {"on": "bottom", **DRAINS}],
     },
+    "stores": {
+        "soil": [GARDNER | {"bulk_density": 1.5, "immobile_water": {"theta_s": 0.2, "exchange": 1}}],
+        "solute": [{"exchange": 0.5, "sorption": {"model": "linear", "kd": 0.4, "equilibrium": 0.4, "rate": 5}}],
+        "boundary": [{"on": "top", "flux": 0.2, **SALTY}],
+    },
     "lagged": {"boundary": [{"on": "top", "flux": 0.2, **SALTY}], "solver": {"transport_flux": "lagged"}},
     "seepage": {"boundary": [{"on": "right", "type": "seepage", **SALTY}]} | WET,
     "a river, a well and drains": {
