@@ -137,6 +137,32 @@ def decay_chain(size):
         yield Row("decay chain", f"{name} member at 40 cm", value, result.sample(name, [[-40]])[0])
 
 
+def leaching(size):
+    """The expected values are those of the package `pfas`: see bench/peers/pfas_values.py."""
+    compounds = {
+        "PFOA": (0.24, 0.05, {150: 0.20962, 250: 0.50229, 400: 0.11493}),
+        "PFOS": (1.3, 0.002, {1000: 0.034813, 1600: 0.068191, 2500: 0.024264}),
+    }
+    for name, (kd, rate, expected) in compounds.items():
+        sorption = {"model": "linear", "kd": kd, "equilibrium": 0.4, "rate": rate}
+        pulse = numbart.Series(times=[0, 100], values=[1, 0])
+        problem = numbart.Problem(
+            units=numbart.Units(length="cm", time="day", concentration="ng/L"),
+            mesh=numbart.Mesh.interval(z=(-160, 0), cells=80 * size),
+            soils=[numbart.Texture(texture="loamy sand", bulk_density=1.6, roughness=4)],
+            initial=numbart.Initial(theta=0.15),
+            solutes=[numbart.Solute(pfas=name, dispersivity=5, molecular_diffusion=0, sorption=sorption)],
+            boundaries=[
+                numbart.Boundary(on="top", flux=0.5103118, inflow_concentration={"c": pulse}),
+                numbart.Boundary(on="bottom", type="free-drainage"),
+            ],
+            probes=[numbart.Probe(name="sensor", at=(-100,))],
+            time=numbart.Time(end=max(expected)),
+        )
+        for (day, value), found in zip(expected.items(), numbart.solve(problem).at("c:sensor", [*expected])):
+            yield Row("leaching", f"{name} at 100 cm on day {day:,}", value, found)
+
+
 def oblique_plume(size):
     """The triangles have a slant, so flow along their long sides and flow across them are different tests."""
     for degrees in (30, -30):
@@ -190,7 +216,8 @@ def water_table(z, head):
     return np.interp(0, head[[above, above - 1]], z[[above, above - 1]])
 
 
-CHECKS = [tracy, charny, thiem, travelling_wave, pulse, decay_chain, oblique_plume, celia, miller, trench]
+CHECKS = [tracy, charny, thiem, travelling_wave, pulse, decay_chain, leaching, oblique_plume]
+CHECKS += [celia, miller, trench]
 
 
 def main(small=False, measured=None):

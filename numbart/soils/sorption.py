@@ -70,7 +70,7 @@ def _freundlich(inputs: Any, numbers: Any, out: Any) -> None:
     c = max(inputs[0], 1e-100)  # below this the curve is straight, since its slope at 0 can be infinite
     ratio = numbers[0] * c ** (numbers[1] - 1)
     out[0] = ratio * inputs[0]
-    out[1] = ratio * numbers[1]
+    out[1] = ratio * (numbers[1] if inputs[0] >= c else 1.0)
 
 
 class Langmuir(Isotherm):

@@ -222,7 +222,7 @@ def absorb(part: int, parts: int, capacity: Capacity, added: np.ndarray, c: np.n
                 break
             low, high = (low, value) if amount > target else (value, high)
             new = value * (target / amount) ** (amount / (value * slope))
-            settled = abs(new - value) <= 1e-9 * value
+            settled = abs(new - value) <= 1e-9 * value or (new <= 1e-300 and value < 1e-100)  # or it underflows
             value = new if settled or low < new < high else sqrt(low) * sqrt(high)
             if settled:
                 break

@@ -194,7 +194,12 @@ def _add_molecular(solute: SoluteEquation) -> None:
 
 @routine
 def allow_for_defect(solute: SoluteEquation) -> None:
-    """In soil that has dried out, the water's round-off times a huge concentration would be solute from nothing."""
+    """In soil that has dried out, the water's round-off times a huge concentration would be solute from nothing.
+
+    At an interface, moving water leaves no concentration uniform, so there the budget is kept exact instead.
+    """
+    if solute.species.stores and solute.species.stores.has_interface:
+        return
     domain, flow = solute.flow.domain, solute.flow
     for node in range(len(solute.defect)):
         soil = domain.soils[domain.pairs.soil[node]]

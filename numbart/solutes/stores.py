@@ -198,6 +198,8 @@ def _share_with_sites(record: Any, linear: float, sites: float, target: float, c
         if abs(step) <= 1e-8:
             return c * (1 + step)
         new = c * (target / amount) ** (amount / (c * slope))
+        if new <= 1e-300 and c < 1e-100:  # every isotherm is straight here, so the root underflows
+            return 0.0
         c = new if low < new < high else sqrt(low) * sqrt(high)
     return c
 

@@ -148,6 +148,9 @@ def _of_solutes(control: ErrorControl, earlier: Trend) -> float:
             damp = min(correction.solute.amounts.water[node] / (DAMP * domain.mass[node]), 1.0)
             before, after = max(before, damp * old.c[index, node]), max(after, damp * new.c[index, node])
             weight[node] = damp * (new.trend.c[index, node] - earlier.c[index, node])
+        stores = correction.solute.species.stores
+        if stores and stores.has_interface:
+            _discount_release(control, stores, earlier, index)
         before, after = largest(domain.workers, before), largest(domain.workers, after)
         # A solute that is still rising from nothing has not shown its range yet, so look a little ahead.
         ahead = min(max((after - before) / (new.time - old.time) * 0.02 * control.horizon, 0.0), 1e4 * after)
@@ -159,9 +162,24 @@ def _of_solutes(control: ErrorControl, earlier: Trend) -> float:
             level = max(old.c[index, node], new.c[index, node]) / scale
             weight[node] /= sqrt(min(max(level, TRACE), 1.0))
         error = max(error, _norm(domain, weight, weight[:0], control.solutes[index]) / allowed)
-        if correction.solute.species.stores:
-            error = max(error, _of_stores(control, correction.solute.species.stores, earlier, index, scale) / allowed)
+        if stores:
+            error = max(error, _of_stores(control, stores, earlier, index, scale) / allowed)
     return error
+
+
+@feature
+def _discount_release(control: ErrorControl, stores: Stores, earlier: Trend, index: int) -> None:
+    """What the interface releases or takes back as θ moves is found exactly, however it bends c. Only the change in
+    what it and the water hold together has an error."""
+    new, amounts, pairs = control.stages.new, control.stages.equations.solutes[index].amounts, stores.pairs
+    later, before = new.trend.held[index][2 * len(pairs.node) :], earlier.held[index][2 * len(pairs.node) :]
+    for node, crowd in enumerate(stores.crowd):
+        capacity, adsorbed, pair = amounts.water[node] + amounts.sorbed_slope[node], 0.0, node
+        while pair >= 0:
+            adsorbed, pair = adsorbed + later[pair] - before[pair], pairs.next[pair]
+        beside = capacity - stores.area[node] * crowd / (crowd + stores.per_a * abs(new.c[index, node])) ** 2
+        together = (beside * (new.trend.c[index, node] - earlier.c[index, node]) + adsorbed) / capacity
+        control.weight[node] = min(abs(control.weight[node]), abs(together))
 
 
 @feature

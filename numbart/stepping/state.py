@@ -31,7 +31,7 @@ class State(Struct):
         held = pairs * any(stores_of(solute, domain.problem.soils) for solute in domain.problem.solutes)
         shapes = [(solutes, nodes), (solutes, domain.owned), (solutes, len(domain.contacts.nodes)), (solutes,)]
         shapes += [(solutes, len(HELD) * held), (pairs,), (nodes,), (solutes, nodes)]
-        shapes += [self.water.immobile.shape, (solutes, 2 * held)]
+        shapes += [self.water.immobile.shape, (solutes, 3 * held)]
         ends = np.cumsum([shape[0] * shape[-1] ** (len(shape) - 1) for shape in shapes])
         self.values = np.zeros(ends[-1])
         parts = [part.reshape(shape) for part, shape in zip(np.split(self.values, ends[:-1]), shapes)]

@@ -51,7 +51,7 @@ class Trend(Struct):
     head: Doubles
     c: Table
     immobile: Doubles  # of a matrix's saturation; or empty
-    held: Table  # of each solute's kinetic and then its immobile amounts, per pair; or empty
+    held: Table  # of each solute's kinetic, immobile and interface amounts, end to end; or empty
 
 
 @inline

@@ -4,6 +4,7 @@ import pytest
 
 import numbart
 from bench.random_problems import random_problem, water_error
+from bench.stores import try_seed
 from bench.sweep import COLUMNS, attempt, texture_column
 
 
@@ -26,3 +27,9 @@ def test_the_sweep_counts_as_solve_does_and_stops_at_its_budget():
     needed = result.summary["iterations"]
     assert attempt(problem, needed)[:3] == ("finished", needed, water_error(result))
     assert attempt(problem, needed - 1).status == "out of budget"
+
+
+@pytest.mark.parametrize("seed", [1, 14, 22, 25])
+def test_random_stores_keep_their_budgets_and_stay_positive(seed):
+    error, least, _ = try_seed(seed)
+    assert error < 1e-6 and least >= 0

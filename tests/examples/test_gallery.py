@@ -181,3 +181,12 @@ def test_immobile_water_is_found_from_a_noisy_breakthrough_curve(example):
 
 def test_a_line_search_of_ones_own_finds_numbarts_answer(example):
     assert run_small(example("own_scheme")) < 1e-6
+
+
+def test_the_interface_holds_pfos_back_far_more_than_pfoa(example):
+    script = example("foam")
+    results = run_small(script)
+    delay = {name: script.arrival(results[True], name) - script.arrival(results[False], name) for name in script.FOAM}
+    assert delay["PFOS"] > 3 * delay["PFOA"] > 0
+    for name in script.FOAM:
+        assert np.abs(results[True].budget[f"{name}_error"]).max() < 1e-8 * results[True].budget[name].max()

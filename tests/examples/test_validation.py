@@ -11,8 +11,8 @@ def test_coarse_meshes_come_close_to_every_expected_value(example, tmp_path):
     # Before the rain has crossed the dry sand, the water table is where it began.
     (tmp_path / "early.csv").write_text("time_h,x_cm,height_cm\n0.2,10,65\n0.2,200,65\n")
     rows = example("validation").main(small=True, measured=tmp_path / "early.csv")
-    assert len({row.problem for row in rows}) == 11
-    allowed = {"oblique plume": 0.12, "travelling wave": 0.04, "Vauclin": 1e-3}
+    assert len({row.problem for row in rows}) == 12
+    allowed = {"oblique plume": 0.12, "travelling wave": 0.04, "Vauclin": 1e-3, "leaching": 0.01}
     for row in rows:
         damped = "default steps" in row.quantity
         assert row.found == approx(row.expected, rel=0.2 if damped else allowed.get(row.problem, 0.025)), row

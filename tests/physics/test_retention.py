@@ -145,11 +145,12 @@ def test_two_halves_of_a_surfactant_act_as_the_whole():
         names = "cd"[: len(shares)]
         top = {"flux": 0.05, "inflow_concentration": {name: 100 * share for name, share in zip(names, shares)}}
         solutes = [{"name": name, "pfas": "PFOA", "dispersivity": 0.005} for name in names]
-        result = solve(column(SAND, -0.4, top, DRAINS, 1.5, cells=40, solute=solutes, units=METRES))
+        case = column(SAND, -0.4, top, DRAINS, cells=40, solute=solutes, units=METRES)
+        result = solve(case | {"time": {"end": 1.5, "tolerance": 2e-6}})
         return result.theta[-1], sum(result.concentration[name][-1] for name in names), result.summary["steps"]
 
     whole, halves = spill(1), spill(0.3, 0.7)
-    assert np.abs(halves[0] - whole[0]).max() < 1e-3 and np.abs(halves[1] - whole[1]).max() < 2
+    assert np.abs(halves[0] - whole[0]).max() < 1e-3 and np.abs(halves[1] - whole[1]).max() < 0.5
     assert halves[2] < 1.5 * whole[2]
 
 

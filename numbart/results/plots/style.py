@@ -85,12 +85,22 @@ def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
+_STORES = {
+    "kinetic": "{} on kinetic sites, per mass of soil",
+    "immobile": "concentration of {} in immobile water",
+    "interface": "{} at the interface, per volume of soil",
+}
+
+
 def field_label(field: str, labels: Labels) -> str:
     if field == "head":
         return with_unit("pressure head", labels.length_unit)
     if field in labels.solutes:
         return with_unit(f"concentration of {field}", labels.concentration_unit)
-    return "water content" if field == "theta" else field
+    solute, _, store = field.rpartition("_")
+    if field in labels.stores and solute in labels.solutes:
+        return _STORES[store].format(solute)
+    return {"theta": "water content", "theta_immobile": "water content of the matrix"}.get(field, field)
 
 
 def time_label(time: float, labels: Labels) -> str:
