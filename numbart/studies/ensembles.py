@@ -19,6 +19,7 @@ from numbart.studies.variants import Case, Variants
 from numbart.studies.workers import Workers
 
 MOST_MEMBERS = 1_000_000
+_MANY = 16
 
 
 def ensemble(
@@ -51,11 +52,14 @@ def ensemble(
             if len(found) == MOST_LISTED:
                 break
     found.raise_any()
-    if problems and team.is_local:
-        with suppress(ConvergenceError):
-            next(steps(problems[0]), None)  # This compiles what the cache lacks, once for all processes.
     outcomes, told = [], perf_counter()
-    for outcome in team.map(_outcome, problems):
+    # What the cache lacks is compiled here, once for all processes: by one member of many, or by one step of few.
+    if team.is_local and len(problems) >= _MANY:
+        outcomes.append(_outcome(problems[0]))
+    elif team.is_local:
+        with suppress(ConvergenceError):
+            next(steps(problems[0]), None)
+    for outcome in team.map(_outcome, problems[len(outcomes) :]):
         outcomes.append(outcome)
         if progress and (perf_counter() > told + 5 or len(outcomes) == len(problems)):
             failed, told = sum(isinstance(each, ConvergenceError) for each in outcomes), perf_counter()

@@ -17,9 +17,12 @@ def check(first, second, third):
     assert isinstance(second, numbart.ConvergenceError) and 0 < second.result.times[-1] < 0.05
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_members_keep_their_order_and_their_failures(workers):
-    check(*numbart.ensemble(CLOSED, MEMBERS, workers=workers))
+@pytest.mark.parametrize("workers, repeats", [(1, 1), (2, 1), (2, 6)])
+def test_members_keep_their_order_and_their_failures(workers, repeats):
+    outcomes = numbart.ensemble(CLOSED, MEMBERS * repeats, workers=workers)
+    assert len(outcomes) == 3 * repeats
+    check(*outcomes[:3])
+    check(*outcomes[-3:])
 
 
 def test_members_run_on_a_dask_cluster():
