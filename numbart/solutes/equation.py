@@ -209,6 +209,9 @@ def allow_for_defect(solute: SoluteEquation) -> None:
             1.0 if theta >= DRIED or solute.origin[node] <= usual else max(theta / DRIED, usual / solute.origin[node])
         )
         solute.defect[node] = flow.balance.residual[node] * (share * min(theta * (1 / DUST), 1.0)) ** 2
+    for k, node in enumerate(domain.contacts.node):
+        if flow.crossing.evaporation[k] > 0 and flow.crossing.pond[k] == 0:  # nothing stays uniform there
+            solute.defect[node] = 0.0
 
 
 @routine

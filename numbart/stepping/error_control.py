@@ -29,6 +29,7 @@ TRACE = 1e-6  # of the largest concentration; down to it, what a node is allowed
 SMOOTH = 0.03
 DYNAMIC = 0.1  # for water with τ, whose overshoot is a small difference of large numbers
 SETTLING = 1 / 6  # a further factor for water just after a jump: the stages differ mostly by what they have damped
+SHALLOW = 0.1  # of the soils' scale of head: a pond below it has little left to give
 LOCAL = 100.0  # times worse that one node alone may be
 
 
@@ -125,16 +126,21 @@ def _of_elastic_head(control: ErrorControl, earlier: Trend) -> float:
 
 @routine
 def _of_ponds(stages: Stages) -> float:
-    """Against the pond's depth."""
+    """Against the pond's depth. A solute that evaporation concentrates bends as 1 / depth does."""
     domain, dt, worst = stages.equations.flow.domain, stages.new.time - stages.old.time, 0.0
     for k, node in enumerate(domain.contacts.node):
         deepest = domain.contacts.ponding[k]
         if deepest > 0:
-            head = stages.old.water.head[node]
+            head, row = stages.old.water.head[node], domain.contacts.row[k]
             old, new = min(max(head, 0.0), deepest), min(max(stages.new.water.head[node], 0.0), deepest)
             middle = min(max(head + GAMMA * dt * stages.middle.head[node], 0.0), deepest)
             bend = (new - middle) / (1 - GAMMA) - (middle - old) / GAMMA
             worst = max(worst, abs(bend) / max(old, new, domain.scale))
+            for index in range(len(stages.new.c) if 0 < new < old else 0):
+                before, after = stages.old.pond_c[index, row], stages.new.pond_c[index, row]
+                if after > before:
+                    rise = (after - before) / max(after, stages.old.c_scale[index])
+                    worst = max(worst, 2 * rise * (old - new) / max(new, SHALLOW * domain.scale))
     return largest(domain.workers, worst) / dt
 
 

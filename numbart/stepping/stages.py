@@ -33,7 +33,7 @@ from numbart.water.domain import Domain
 from numbart.water.forcing import Forcing, read_forcing
 from numbart.water.laws import TIED, Origin
 from numbart.water.richards import FlowEquation, begin, evaluate
-from numbart.water.surface import FIXED
+from numbart.water.surface import FIXED, PARCHED
 from numbart.water.updates import Trend
 
 GAMMA = 1 - sqrt(0.5)
@@ -154,13 +154,15 @@ def _take_two_stages(stages: Stages, reading_time: float, most_reach: float) -> 
 
 @feature
 def has_jumped(stages: Stages) -> bool:
-    """Whether a fixed head wetted or dried its node at once. Going on past that makes water cross twice."""
+    """Whether a fixed head wetted or dried its node at once, so that going on made water cross twice. Or whether going
+    on took the surface past its lowest head."""
     domain, jumped, first = stages.equations.flow.domain, False, GAMMA * (stages.new.time - stages.old.time)
     for k, pair in enumerate(domain.contacts.pair):
         early, late = abs(stages.middle.saturation[pair]), abs(stages.new.trend.saturation[pair])
-        jumped |= (
-            stages.new.water.mode[domain.contacts.node[k]] == FIXED and early * first > 1e-9 and late < 0.05 * early
-        )
+        node, floor = domain.contacts.node[k], domain.contacts.floor[domain.contacts.row[k]]
+        new = stages.new.water.mode[node]
+        jumped |= new == FIXED and early * first > 1e-9 and late < 0.05 * early
+        jumped |= new == PARCHED and stages.old.water.head[node] >= floor
     return stages.reach > 1 and anywhere(domain.workers, jumped)
 
 

@@ -112,6 +112,15 @@ def test_a_head_that_jumps_lets_water_in_once(head):
     assert budget["c"][-1] == approx(budget["water_in:top"][-1], rel=1e-7)
 
 
+@pytest.mark.parametrize("step", [None, 0.3])
+@pytest.mark.parametrize("soil", [LOAM, SAND, GARDNER], ids=["loam", "sand", "gardner"])
+@pytest.mark.parametrize("lowest", [-1.5, -5, -100])
+def test_evaporation_stops_at_the_lowest_head(soil, lowest, step):
+    case = column(soil, "-1 - z", {"type": "atmospheric", "evaporation": 0.05, "min_head": lowest}, {"head": -0.4})
+    case |= {"time": {"end": 3, "order": 2, "step": step}, "probe": [{"name": "top", "at": [0]}]}
+    assert numbart.run(case).probes["head:top"].min() >= lowest * (1 + 1e-9)
+
+
 def test_a_full_pond_on_full_soil_sheds_just_the_rain():
     top = {"type": "atmospheric", "rain": 0.1, "max_ponding": 0.013}
     budget = numbart.run(column(LOAM, "0.001 - z", top, end=5) | {"time": {"end": 5, "step": 0.5, "order": 2}}).budget

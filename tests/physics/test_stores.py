@@ -24,6 +24,17 @@ def test_rain_dilutes_a_pond_and_evaporation_concentrates_it(solver):
     )
 
 
+def test_steps_follow_the_salt_of_a_pond_that_falls_evenly():
+    top = {"type": "atmospheric", "evaporation": 0.006, "min_head": -100, "max_ponding": 1}
+    case = column(LOAM | {"ks": 1e-4}, "0.2 + 0.2*z", top, {"head": 0}, end=30, solute=[{"initial": 1}])
+
+    def rates(_, pond):
+        return -0.006 - 1e-4 * (1 + pond[0]), -1e-4 * (1 + pond[0]) * pond[1] / pond[0]
+
+    salt = solve_ivp(rates, (0, 30), [0.2, 0.2], rtol=1e-10).y[1, -1]
+    assert numbart.run(case).budget["c_in:top"][-1] == approx(0.2 - salt, rel=1e-3)
+
+
 def test_a_pond_that_dries_up_leaves_its_solute_in_the_soil():
     top = {"type": "atmospheric", "evaporation": 0.05, "min_head": -100, "max_ponding": 1}
     budget = numbart.run(column(LOAM, "0.1 - z", top, end=3, solute=[{"initial": 1, "diffusion": 1e-3}])).budget
@@ -45,6 +56,7 @@ def test_a_later_run_gets_each_solute_of_the_pond_by_its_name(tmp_path):
 
 DRYING = {
     "gardner": GARDNER | {"alpha": 10},
+    "finer gardner": GARDNER | {"alpha": 5, "ks": 0.1},
     "sand": SAND | {"alpha": 14, "n": 6},
     "brooks-corey": {"model": "brooks-corey", "air_entry": 0.07, "pore_index": 3, "ks": 1, "theta_s": 0.4},
 }
