@@ -22,7 +22,7 @@ from bench.worker import measure, peak_bytes
 from numbart.readers.hydrus.convert import import_hydrus
 from numbart.readers.hydrus.records import leading_values
 
-CONVERGED = 1e-7  # time.tolerance of the run that errors are taken against, on the same mesh
+CONVERGED = 1e-6  # time.tolerance of the run that errors are taken against, on the same mesh
 
 
 def make_quiet(source, folder):
