@@ -10,6 +10,7 @@ from scipy.spatial import Delaunay
 
 import numbart
 from bench.random_sites import add_random_site
+from bench.random_soils import add_random_soils
 from bench.random_stores import add_random_stores
 
 
@@ -126,6 +127,7 @@ def random_tables(dice, dimension):
 def random_problem(seed, **solver):
     """A tenth are in 2D or 3D."""
     tables = random_tables(np.random.default_rng(seed), 1 if seed % 10 else 2 if seed % 30 else 3)
+    add_random_soils(np.random.default_rng([seed, 3]), tables)
     add_random_site(np.random.default_rng([seed, 1]), tables)
     add_random_stores(np.random.default_rng([seed, 2]), tables)
     return _problem(tables | {"solver": solver})

@@ -22,7 +22,8 @@ def is_afloat(flow: FlowEquation, measure: Measure) -> bool:
     if measure.held or measure.anchoring * domain.scale > 1e-6 * abs(measure.total) + 1e-12 * domain.volume:
         return False
     for pair, deficit in enumerate(flow.water.deficit):
-        air += domain.own_mass[pair] * deficit
+        is_trapped = flow.water.p[pair] >= domain.soils[domain.pairs.soil[pair]].entry
+        air += 0.0 if is_trapped else domain.own_mass[pair] * deficit
     return total(domain.workers, air) <= 1e-9 * domain.volume
 
 

@@ -28,6 +28,16 @@ class Gardner(LawSoil):
     def shape(self) -> Shape:
         return Shape(1 / self.alpha)
 
+    def wetted(self) -> Gardner:
+        keys: Any = self.hysteresis
+        if keys.wetting_n is not None:
+            raise ValueError("hysteresis.wetting_n means nothing for Gardner's soil; leave it out")
+        keys.check_alpha(self.alpha)
+        return self.model_copy(update={"alpha": keys.wetting_alpha, "hysteresis": None})
+
+    def conductivity_law(self) -> Law:
+        return _conductivity_law
+
 
 def _law(inputs: Any, numbers: Any, out: Any) -> None:
     alpha, ks = numbers[0], numbers[1]
@@ -39,3 +49,8 @@ def _law(inputs: Any, numbers: Any, out: Any) -> None:
     out[2] = alpha * saturation / beyond
     out[3] = ks * saturation
     out[4] = ks * out[2]
+
+
+def _conductivity_law(inputs: Any, numbers: Any, out: Any) -> None:
+    ks = numbers[1]
+    out[0], out[1] = ks * inputs[0], ks

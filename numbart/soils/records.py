@@ -57,9 +57,12 @@ class SoilRecords:
         self.table = np.zeros(len(soils), SOIL)
         self._functions, self._soils, self._variables = Functions(), soils, (*VARIABLES, *solutes)
         self._limits: list[tuple[np.ndarray, np.ndarray] | None] = []
+        self.wetting: dict[int, SoilRecords] = {}  # by soil with hysteresis: its main wetting curve, as a soil
         for index, (soil, shape) in enumerate(zip(soils, shapes)):
             self._fill(self.table[index], soil, shape, self._variables)
             self._survey(index, soil)
+            if soil.hysteresis:
+                self._allow_for_wetting(index, soil.wetted(), solutes)
 
     def add_surfactants(self, constants: Sequence[tuple[float, float]]) -> None:
         """Let the surface tension follow Szyszkowski's 1 / a and b, of each solute that the soils read."""
@@ -103,6 +106,15 @@ class SoilRecords:
             record["kind"] = CAPILLARY_PRESSURE
             pressure = soil.value(soil.capillary_pressure, np.zeros(1))[0]
             record["driest"] = -np.inf if np.isfinite(pressure) and pressure < 1e12 * shape.scale else -shape.scale
+
+    def _allow_for_wetting(self, index: int, wetted: Soil, solutes: Sequence[str]) -> None:
+        """The iteration's landmarks and the upwinding must suit the steeper of the two main curves."""
+        self.wetting[index] = other = SoilRecords([wetted], [wetted.shape()], solutes)
+        record, wet = self.table[index], other.table[0]
+        record["inflection"] = max(record["inflection"], wet["inflection"])
+        for key in ("exponent", "l_slope"):
+            record[key] = min(record[key], wet[key])
+        self._limits[index] = other._limits[0] or self._limits[index]
 
     def _survey(self, index: int, soil: Soil) -> None:
         """Sample the curves in clean water, for K* and the L-scheme's constant."""

@@ -22,7 +22,7 @@ from numbart.runtime.structs import array_of
 
 VARIABLES = ("theta", "saturation", "head", "head_old")  # the solutes follow
 THETA, SATURATION, HEAD, HEAD_OLD, SOLUTES = range(5)
-OLD_SATURATION, OLD_DEFICIT, PER_STEP = 28, 29, 30
+OLD_SATURATION, OLD_DEFICIT, PER_STEP, PAIR = 28, 29, 30, 31
 ROOM = 32
 
 BUILT_IN, WATER_CONTENT, CAPILLARY_PRESSURE = range(3)
@@ -37,6 +37,7 @@ SOIL = np.dtype(
     + [("curve_lanes", "i8"), ("conductivity_lanes", "i8")]  # their builds for `runtime.lanes`, where those are used
     + [(name, "f8") for name in ("theta_r", "span", "ks", "tau_value", "tension_value", "storage")]
     + [(name, "f8") for name in ("scale", "entry", "inflection", "exponent")]  # its Shape
+    + [("remembers", "i8")]  # its law is that of `scanning.py`
     + [("drop", "f8")]  # Ks − K at the suction THIN
     + [("softening", "f8")]  # a suction added just below saturation, on the way to a first guess; otherwise 0
     + [("driest", "f8")]  # p cannot reach this, where capillary pressure is infinite
@@ -61,7 +62,7 @@ def retention(soil: Any, p: float, here: Any, out: Any) -> tuple[float, float, f
             if saturation > 1 or saturation < 0:
                 saturation, slope = min(max(saturation, 0.0), 1.0), 0.0
         deficit = 1 - saturation
-    elif p < soil.entry - THIN * soil.scale:
+    elif p < soil.entry - THIN * soil.scale or soil.remembers:
         here[0] = p
         call(soil.curve, here, soil.curve_numbers, out)
         saturation, deficit, slope, k, k_slope = out[0], out[1], out[2], out[3], out[4]

@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from numbart.soils.hysteresis import HysteresisTable
 from numbart.soils.immobile import ImmobileWater
 from numbart.values.kinds import FormulaText, NumberOrFormula, SpaceValue
 from numbart.values.table import Table
@@ -39,6 +40,7 @@ class SoilTable(Table):
     region: str | int | tuple[str | int, ...] | None = None
     tau: NumberOrFormula = 0.0
     surface_tension: NumberOrFormula = 1.0
+    hysteresis: HysteresisTable | None = None
     anisotropy: tuple[Positive, ...] | None = None
     ks_factor: SpaceValue = 1.0
     specific_storage: NotNegative = 0.0
@@ -86,8 +88,21 @@ class Soil(SoilTable):
             raise ValueError(f"theta_r = {self.theta_r:g} must be less than theta_s = {self.theta_s:g}")
         return self
 
+    @model_validator(mode="after")
+    def _wets_below_its_drying_curve(self) -> Self:
+        if self.hysteresis is not None:
+            self.hysteresis.check_ks(self.wetted().ks)
+            self.hysteresis.trapped(self.theta_r, self.theta_s)
+        return self
+
     def shape(self) -> Shape:
         raise NotImplementedError
+
+    def wetted(self) -> LawSoil:
+        """The soil whose curve is this one's main wetting curve, less any trapped air. Raises ValueError if none is."""
+        raise ValueError(
+            'hysteresis needs model = "van-genuchten" or "gardner", or a texture; fit one of those, or leave it out'
+        )
 
 
 class LawSoil(Soil):
@@ -98,6 +113,10 @@ class LawSoil(Soil):
 
     def law(self) -> tuple[Law, tuple[float, ...]]:
         """The law, and the numbers to call it with."""
+        raise NotImplementedError
+
+    def conductivity_law(self) -> Law:
+        """For hysteresis: from S and 1 − S, with the numbers of `law`, it writes K and dK/dS."""
         raise NotImplementedError
 
 

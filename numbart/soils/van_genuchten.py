@@ -9,11 +9,13 @@ from __future__ import annotations
 from math import sqrt
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from numbart.runtime.elementary import exp, expm1, log, log1p
 from numbart.runtime.jit import inline
 from numbart.runtime.lanes import any_of, where
+from numbart.soils.hysteresis import MOST_CROSSING
 from numbart.soils.soil import Law, LawSoil, NotNegative, Positive, Shape, check_connectivity
 
 Steepness = Annotated[float, Field(gt=1, le=25)]
@@ -48,6 +50,28 @@ class VanGenuchten(LawSoil):
         exponent = 1.0 if self.air_entry else min(self.n - 1, 1.0)
         return Shape(1 / self.alpha, -self.air_entry, min(inflection, -self.air_entry), exponent)
 
+    def wetted(self) -> VanGenuchten:
+        keys: Any = self.hysteresis
+        wet = self.model_copy(update={"alpha": keys.wetting_alpha, "n": keys.wetting_n or self.n, "hysteresis": None})
+        if wet.n == self.n or wet.alpha > self.alpha:
+            keys.check_alpha(self.alpha)
+        suction = self.air_entry + np.logspace(-3, 8, 1101) / self.alpha
+        excess = (1 - keys.trapped(self.theta_r, self.theta_s)) * wet._saturation(suction) - self._saturation(suction)
+        if excess.max() > MOST_CROSSING:
+            raise ValueError(
+                f"hysteresis: the wetting curve lies above the drying one, by {excess.max():.2g} in saturation at a "
+                f"head of {-suction[excess.argmax()]:.3g}. Bring wetting_n nearer to n = {self.n:g}, or raise "
+                "wetting_alpha"
+            )
+        return wet
+
+    def conductivity_law(self) -> Law:
+        return _conductivity_law
+
+    def _saturation(self, suction: np.ndarray) -> np.ndarray:
+        logarithm = np.logaddexp(0, self.n * np.log(self.alpha * suction))
+        return np.exp((1 / self.n - 1) * (logarithm - np.log1p((self.alpha * self.air_entry) ** self.n)))
+
 
 @inline
 def pore_system(alpha: float, n: float, m: float, suction: Any) -> tuple[Any, Any, Any, Any]:
@@ -76,3 +100,21 @@ def _law(inputs: Any, numbers: Any, out: Any) -> None:
     out[2] = rate * alpha * saturation
     out[3] = factor * bracket
     out[4] = factor * rate * (l * alpha * bracket + 2 * plain / suction)
+
+
+def _conductivity_law(inputs: Any, numbers: Any, out: Any) -> None:
+    """With y = S^(1/m) = 1 / (1 + x):  B = 1 − (1 − y)^m."""
+    m, l, ks, stretch = numbers[2], numbers[3], numbers[4], numbers[5]
+    saturation, deficit = max(inputs[0], 1e-300), (inputs[1] + (stretch - 1)) * (1 / stretch)
+    y = exp(log(saturation * (1 / stretch)) * (1 / m))
+    rest = 1 - y
+    if any_of(deficit < 0.01):
+        rest = where(deficit < 0.01, -expm1(log1p(-deficit) * (1 / m)), rest)
+    rest = max(rest, 1e-300)
+    power = exp(m * log(rest))
+    bracket = where(rest > 1e-300, 1 - power, 1.0)
+    if any_of(y < 0.01):
+        bracket = where(y < 0.01, -expm1(m * log1p(-y)), bracket)
+    factor = ks * (sqrt(saturation) if l == 0.5 else saturation**l) * bracket
+    out[0] = factor * bracket
+    out[1] = factor * (l * bracket + 2 * y * power / rest) / saturation

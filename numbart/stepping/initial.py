@@ -20,6 +20,7 @@ from numbart.stepping.store_fields import start_stores
 from numbart.storage.snapshot import Snapshot
 from numbart.water.immobile import sealed
 from numbart.water.laws import Point, visit
+from numbart.water.reversals import Reversals, remember
 from numbart.water.surface import FIXED
 
 
@@ -109,6 +110,8 @@ def set_initial_state(stages: Stages) -> None:
     water.head[:] = flow.origin.head[:] = np.nan if given.head is None else given.head
     water.saturation[:] = np.nan if given.saturation is None else given.saturation
     water.mode[contacts.nodes[contacts.fixed_by >= 0]] = FIXED
+    if stages.reversals:
+        _follow_history(stages.reversals, given, water.saturation)
     _equilibrate(flow.point)
     with domain.ranks.together():
         if fault := bad_formula(flow):
@@ -117,12 +120,31 @@ def set_initial_state(stages: Stages) -> None:
         stages.old.values[:] = state.values
         with sealed(flow.immobile):
             settle(stages)
+    if stages.reversals:
+        remember(stages.reversals, water)
     start_stores(stages.equations, given.earlier)
     for stored, solute in zip(state.stored, stages.equations.solutes):
         weigh(solute, False)
         stored[:] = solute.amounts.stored
     state.pond_c[:], state.c_scale[:] = given.pond_c[:, contacts.nodes], domain.ranks.max(given.c.max(axis=1))
     stages.old.water.values[:], stages.old.values[:] = water.values, state.values
+
+
+def _follow_history(reversals: Reversals, given: InitialValues, saturation: np.ndarray) -> None:
+    """Take over an earlier run's reversals. Soil that is full but for its trapped air counts as saturated."""
+    layout = reversals.domain.layout
+    if given.earlier:
+        reversals.retrace(given.earlier.restart)
+    fullest = reversals.fullest()
+    with layout.ranks.together():
+        if not given.earlier and (wrong := saturation > fullest + 1e-9).any():
+            pair = int(wrong.argmax())
+            raise InputError(
+                f"initial.theta at {position(layout.part.points[layout.pairs.node[pair]])} is above the "
+                f"hysteresis.wetting_theta_s of {layout.soil_names[layout.pairs.soil[pair]]}, which its wetting curve "
+                'never passes. Lower it, or use start = "drying"'
+            )
+    saturation[(fullest < 1) & (saturation > fullest - 1e-12)] = 1.0
 
 
 @routine

@@ -51,6 +51,8 @@ def restart_scalars(run: Integrator) -> dict[str, Any]:
 def restore(run: Integrator, snapshot: Snapshot) -> None:
     stages, scalars, counts = run.stages, snapshot.scalars, snapshot.scalars["counts"]
     _restore_state(stages.equations.flow.domain, snapshot, stages.old)
+    if stages.reversals:
+        stages.reversals.restore(snapshot.restart)
     run.steps, run.rejected, stages.equations.iterations = (
         counts["steps"],
         counts["rejected_steps"],

@@ -167,4 +167,5 @@ class Simulation:
         scalars |= restart_scalars(self.integrator)
         if self.integrator.irrigator:
             scalars["irrigation"] = self.integrator.irrigator.save()
-        return Snapshot(self.time, *self.fields(), flux, restart_arrays(domain, self.state), scalars, stores)
+        arrays = restart_arrays(domain, self.state) | (self.stages.reversals.arrays() if self.stages.reversals else {})
+        return Snapshot(self.time, *self.fields(), flux, arrays, scalars, stores)

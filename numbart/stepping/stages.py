@@ -32,6 +32,7 @@ from numbart.stepping.state import State, copy_state
 from numbart.water.domain import Domain
 from numbart.water.forcing import Forcing, read_forcing
 from numbart.water.laws import TIED, Origin
+from numbart.water.reversals import Reversals, remember
 from numbart.water.richards import FlowEquation, begin, evaluate
 from numbart.water.surface import FIXED, PARCHED
 from numbart.water.updates import Trend
@@ -47,6 +48,7 @@ class Stages(Struct):
     order: int
     old: State
     new: State
+    reversals: Reversals | None  # the rest of the old state, where soils have hysteresis
     equations: Equations
     auto: Auto | None
     published: Published | None
@@ -61,6 +63,7 @@ class Stages(Struct):
     def __init__(self, domain: Domain, forcing: Forcing, order: int) -> None:
         problem, old, new = domain.problem, State(domain), State(domain)
         self.order, self.old, self.new, self.extrapolates = order, old, new, problem.time.step is None
+        self.reversals = Reversals(domain) if domain.records.wetting else None
         origin = Origin(old.water.head, *np.zeros((2, len(old.water.p))), np.zeros(domain.owned * (order == 2)))
         stored = old.stored
         if order == 2:
@@ -107,6 +110,8 @@ def keep_step(stages: Stages) -> None:
         stages.steady_in, auto.has_moved = auto.steady_in, False
     close_step(stages.budget, stages.new)
     copy_state(stages.new, stages.old)
+    if stages.reversals:
+        remember(stages.reversals, stages.old.water)
 
 
 @routine

@@ -51,12 +51,12 @@ class Domain(Struct):
         surfactants = {each.name: each.interface for each in problem.solutes if lowers_tension(each)}
         read |= set(surfactants)
         self.acting = np.array([k for k, name in enumerate(names) if name in read], np.int64)
-        self._records = SoilRecords(problem.soils, layout.shapes, [names[k] for k in self.acting])
+        self.records = SoilRecords(problem.soils, layout.shapes, [names[k] for k in self.acting])
         if surfactants:
             given = [surfactants.get(names[k]) for k in self.acting]
-            self._records.add_surfactants([(1 / each.a, each.b) if each else (0.0, 0.0) for each in given])  # type: ignore[operator,misc]
-        self.soils = self._records.table
-        self.blocks = find_blocks(self.pairs, self.nodes if not len(self.acting) else 0, self._records)
+            self.records.add_surfactants([(1 / each.a, each.b) if each else (0.0, 0.0) for each in given])  # type: ignore[operator,misc]
+        self.soils = self.records.table
+        self.blocks = find_blocks(self.pairs, self.nodes if not len(self.acting) else 0, self.records)
 
         self.pattern, slots, ranges = build_pattern(part.cells, part.owned, self.threads)
         self.elements = self._elements(slots, ranges)
@@ -107,7 +107,7 @@ class Domain(Struct):
         height *= self.problem.flow.gravity
         for soil in range(len(self.soils)):
             inside = layout.cell_soil == soil if len(self.soils) > 1 else slice(None)
-            elements.central[inside] = self._records.central_limit(soil, height[inside])
+            elements.central[inside] = self.records.central_limit(soil, height[inside])
         return elements
 
 

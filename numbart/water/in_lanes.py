@@ -14,7 +14,7 @@ from numbart.runtime.lanes import LANES, any_of, load, stack_of_lanes, store, wh
 from numbart.runtime.threads import share
 from numbart.runtime.workers import shared
 from numbart.soils.records import SoilRecords
-from numbart.soils.response import BUILT_IN, HEAD, HEAD_OLD, ROOM, SATURATION, THETA, THIN, TINY
+from numbart.soils.response import BUILT_IN, HEAD, HEAD_OLD, PAIR, ROOM, SATURATION, THETA, THIN, TINY
 from numbart.water.laws import BY_HEAD, LEAST_CAPACITY, Balance, Point, Slopes
 
 FEWEST_NODES = 2000  # on a smaller mesh, a formula's gain is less than the cost of compiling it again
@@ -82,7 +82,11 @@ def evaluate_blocks(part: int, parts: int, point: Point, blocks: np.ndarray, slo
         head, mass, height = load(raw(new.head), at), load(raw(point.pairs.mass), at), load(raw(point.elevation), at)
         by_head = where(head < 0.0, 1 / soil.tension_value, 1.0)
         p = head * by_head
-        if soil.kind == BUILT_IN:
+        if soil.remembers:
+            here[0], here[PAIR] = p, float(at)
+            call(soil.curve_lanes, here, soil.curve_numbers, out)
+            saturation, deficit, slope, k, k_by_p = out[0], out[1], out[2], out[3], out[4]
+        elif soil.kind == BUILT_IN:
             saturation, deficit, slope, k, k_by_p = _built_in(soil, p, here, out)
         else:
             here[HEAD_OLD] = load(raw(old.head), at)

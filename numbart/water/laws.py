@@ -26,6 +26,7 @@ from numbart.soils.response import (
     HEAD_OLD,
     OLD_DEFICIT,
     OLD_SATURATION,
+    PAIR,
     PER_STEP,
     ROOM,
     SOLUTES,
@@ -132,7 +133,7 @@ def outside_blocks(blocks: np.ndarray, node: int) -> int:
 @inline
 def visit(point: Point, node: Index, pair: Index, here: Any) -> Any:
     """Load a pair's values for the soil laws, and return its soil."""
-    here[HEAD_OLD], here[PER_STEP] = point.old.head[node], 1 / point.dt
+    here[HEAD_OLD], here[PER_STEP], here[PAIR] = point.old.head[node], 1 / point.dt, pair
     here[OLD_SATURATION], here[OLD_DEFICIT] = point.old.saturation[pair], point.old.deficit[pair]
     for k in range(len(point.acting)):
         here[SOLUTES + k] = max(point.c[point.acting[k], node], 0.0)
@@ -146,7 +147,7 @@ def _evaluate_ordinary(
     """What `evaluate_soils` comes to for Richards' equation in one built-in soil."""
     new, old, mass, head = point.new, point.old, point.pairs.mass[node], point.new.head[node]
     by_head = 1 / soil.tension_value if head < 0 else 1.0
-    p = head * by_head
+    p, here[PAIR] = head * by_head, node
     saturation, deficit, slope, k, k_by_p = retention(soil, p, here, out)
     new.p[node], new.saturation[node], new.deficit[node], new.conductivity[node] = p, saturation, deficit, k
     theta_by_head = soil.span * slope * by_head

@@ -91,7 +91,7 @@ def extrapolate(part: int, parts: int, point: Point, trend: Trend, ahead: float)
         rise = trend.head[node] * ahead
         if abs(rise) < -GENTLE * new.head[node] and is_explicit(point.soils[point.pairs.soil[node]]):
             new.head[node] += rise
-        elif point.pairs.next[node] < 0:
+        elif point.pairs.next[node] < 0 and new.p[node] < 0:  # or else its deficit is trapped air
             soil = visit(point, node, node, here)
             target = saturation + min(max(change, -0.5 * saturation), 0.75 * deficit)
             p = invert(soil, (1.0, 0.0), target, new.p[node], 1e-2, here, out)

@@ -134,6 +134,8 @@ def restrain(roots: Uptake, head: np.ndarray, step: np.ndarray) -> None:
             step[node] = max(step[node], high - margin - head[node])
         elif head[node] < low:
             step[node] = min(step[node], low + margin - head[node])
+        elif head[node] > low + 0.02 * margin:  # soil with next to no capacity would be thrown back from just beyond
+            step[node] = max(step[node], low + 0.002 * margin - head[node])
 
 
 @inline

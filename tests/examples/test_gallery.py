@@ -190,3 +190,18 @@ def test_the_interface_holds_pfos_back_far_more_than_pfoa(example):
     assert delay["PFOS"] > 3 * delay["PFOA"] > 0
     for name in script.FOAM:
         assert np.abs(results[True].budget[f"{name}_error"]).max() < 1e-8 * results[True].budget[name].max()
+
+
+def test_a_loop_that_obeys_scaling_is_predicted_from_its_main_curves(example):
+    def drying(suction):
+        return (1 + (0.5 * suction) ** 6) ** (-5 / 6)
+
+    def wetting(suction):
+        return (1 + (1.2 * suction) ** 4) ** -0.75
+
+    down, loop, up = np.array([0.5, 1, 1.5, 2, 2.5]), np.array([2, 1.5, 1]), np.array([5, 3, 2, 1.5, 1, 0.7, 0.4])
+    rewetted = 1 - (1 - drying(2.5)) * (1 - wetting(loop)) / (1 - wetting(2.5))
+    rows = [[*down, *loop, 3, 50, *up], [*drying(down), *rewetted, drying(3), 0, *wetting(up)]]
+    np.savetxt("made_up.dat", np.transpose(rows))
+    misses = example("scanning_curve").main("made_up.dat")
+    assert misses["scaling"] < 1e-3 < 0.1 < misses["drying curve alone"]

@@ -9,6 +9,7 @@ import pytest
 
 import numbart
 from tests.physics.cases import BY_PRESSURE, CLAY, DRAINS, GARDNER, LOAM, SAND, TENSION, column, crooked, solve
+from tests.physics.test_hysteresis import layers
 from tests.physics.test_retention import foam
 from tests.runtime.test_mpi import LOCAL
 
@@ -39,6 +40,11 @@ def surfactant():
 def stores():
     """Every store, across a layer, with solutes that compete."""
     return foam(mesh=crooked((3, 8)), time={"end": 0.2, "step": 0.05, "order": 2}, solver={"tolerance": 1e-8})
+
+
+def hysteresis():
+    """Reversals in two of three layers, with trapped air."""
+    return layers(mesh=crooked((3, 12)), time={"end": 0.8, "step": 0.05, "order": 2}, solver={"tolerance": 1e-8})
 
 
 def drainage():
@@ -84,7 +90,7 @@ def by_turns():
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("case", [field, surfactant, drainage, site, stores, accelerated, by_turns])
+@pytest.mark.parametrize("case", [field, surfactant, drainage, site, stores, accelerated, by_turns, hysteresis])
 def test_three_ranks_match_a_serial_run(tmp_path, case):
     expected = solve(case())
     command = ["mpiexec", "-n", "3", sys.executable, "-m", "mpi4py", "-m", "tests.physics.test_ranks"]

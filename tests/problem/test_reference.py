@@ -16,6 +16,7 @@ from numbart.problem.pfas import Interface
 from numbart.problem.roots import Feddes, SShape
 from numbart.problem.schema import json_schema
 from numbart.readers.case import read_case
+from numbart.soils.hysteresis import Hysteresis
 from numbart.soils.immobile import SoilMatrix
 from numbart.soils.models import MODELS
 from numbart.soils.soil import Soil, SoilTable
@@ -39,6 +40,7 @@ HEADINGS = {
     "Kinetic sites": Isotherm,
     "`interface`": Interface,
     "`immobile_water`": SoilMatrix,
+    "`hysteresis`": Hysteresis,
     "`feddes`": Feddes,
     "`s_shape`": SShape,
     "`irrigation`": Irrigation,
@@ -60,7 +62,8 @@ def test_the_page_lists_every_key_with_its_default(heading):
         if field.default_factory or field.default in (None, ())
         else field.default
         for key, field in kind.model_fields.items()
-        if key != "model" and key not in (Soil if kind in MODELS.values() else kind.__base__).model_fields
+        if (key != "model" or kind is Hysteresis)
+        and key not in (Soil if kind in MODELS.values() else kind.__base__).model_fields
     }
     listed = {key: tomllib.loads(f"v = {text[1:-1]}")["v"] if "`" in text else text for key, text, _ in rows(heading)}
     assert listed == expected

@@ -148,7 +148,7 @@ def test_steady_flow_is_held_by_its_end_heads(load):
 @pytest.mark.parametrize(
     "feature, changes",
     [
-        ("hysteresis", {"model": "0 1\nKappa\n-1", "soils": [LOAM + " 0.43 0.43 0.07 24.96"]}),
+        ("hysteresis with a soil other than", {"model": "4 1\nKappa\n-1", "soils": [LOAM + " 0.43 0.43 0.07 24.96"]}),
         ("dual porosity", {"model": "7 0", "soils": [LOAM + " 0 0.1 0.01 1.3 0.01"]}),
         ("dual permeability", {"model": "8 0"}),
         ("zero-order production in immobile", {"solutes": [{"L0": 1}], "transport": "1.5 2 1 0.1"}),
@@ -162,6 +162,14 @@ def test_what_numbart_lacks_is_refused_by_name(load, tmp_path, feature, changes)
     with pytest.raises(InputError, match=feature):
         load(**changes)
     assert not (tmp_path / "case.toml").exists()
+
+
+def test_a_hysteretic_column_starts_on_its_wetting_curve_and_fills_to_thsw(tmp_path):
+    wetting = {"model": "0 2\nKappa\n1", "soils": [LOAM + " 0.43 0.39 0.07 10"]}
+    imported(tmp_path, project_files(**wetting, heads=[0, -100, -100, -100, -100]))
+    result = numbart.run(tmp_path / "case.toml")
+    assert result.theta[0].min() == approx(0.078 + 0.312 * (1 + 7**1.56) ** (1 / 1.56 - 1))
+    assert result.theta[-1] == approx(0.39) and result.rates["water_in:top"][-1] == approx(10, rel=1e-4)
 
 
 def test_an_imported_chain_in_still_water_follows_batemans_solution(tmp_path):

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from numbart.readers.hydrus.draft import Draft, numeral
+from numbart.readers.hydrus.hysteresis import report_hysteresis
 from numbart.readers.hydrus.project import Project
 from numbart.readers.hydrus.selector import BY_CONTENT, BY_HEAD, MODIFIED, TABLE
 from numbart.readers.hydrus.solutes import under_pond
@@ -24,7 +25,7 @@ def write_mesh_and_soils(project: Project, draft: Draft) -> None:
         comment = "HYDRUS gives materials to nodes and numbart to cells, so a node is added midway where two meet."
         draft.table("[mesh]", {"z": z}, comment if changes.size else "")
     if selector["Hysteresis"]:
-        draft.refuse(f"hysteresis (Hysteresis = {selector['Hysteresis']:g})")
+        report_hysteresis(selector, draft)
     if selector["Model"] == BY_HEAD:
         draft.refuse("dual porosity whose matrix has a head of its own (Model = 7)")
     if selector["Model"] == BY_CONTENT and (nodes.scales[2] != 1).any():

@@ -94,6 +94,8 @@ def _soil_key(project: Project, estimate: Estimate, name: str) -> str | None:
     key = (_SOIL_KEYS.get(model, {}) | _MATRIX).get(estimate.name)
     if model == "brooks-corey" and project.selector["Model"] != BROOKS_COREY and key != "ks":  # a plate
         return None
+    if project.selector["Hysteresis"]:  # FIT.IN ties the two curves' parameters together
+        return None
     return key and f"soil.{name}.{key}"
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from numbart.problem.curves import curves
 from numbart.readers.hydrus.draft import numeral
+from numbart.readers.hydrus.hysteresis import starting_curve
 from numbart.readers.hydrus.records import InputFile, Keys
 from numbart.readers.hydrus.selector import AIR_ENTRY, BROOKS_COREY, DURNER, KOSUGI, MODIFIED, TABLE
 
@@ -20,13 +21,14 @@ class Material:
 
     def __init__(self, index: int, name: str, soil: dict[str, Any]) -> None:
         self.index, self.name, self.soil = index, name, soil
-        self.theta_r, self.theta_s = soil["theta_r"], soil["theta_s"]
+        self._at_start = starting_curve(soil)
+        self.theta_r, self.theta_s = soil["theta_r"], self._at_start["theta_s"]
 
     def theta(self, head: np.ndarray) -> np.ndarray:
-        return curves(self.soil, head)["theta"]
+        return curves(self._at_start, head)["theta"]
 
     def conductivity(self, head: np.ndarray) -> np.ndarray:
-        return curves(self.soil, head)["conductivity"]
+        return curves(self._at_start, head)["conductivity"]
 
     def head(self, theta: np.ndarray) -> np.ndarray:
         """The driest head that holds `theta`. As in HYDRUS, the saturation is kept between 1e-8 and 1."""
@@ -77,8 +79,8 @@ def soil_keys(model: int, keys: Keys, cm: float, table: np.ndarray | None, axz: 
         conductivity = f"{numeral(ks)}*{suction}**{numeral(-2 - n * (l + 2))}"
         return {"model": "formula", **limits, "water_content": water, "conductivity": conductivity}
     entry = {"air_entry": 2 * cm * axz} if model == AIR_ENTRY else {}
-    if model == MODIFIED and "tha" in keys:
-        if keys["tha"] < theta_r or keys["thk"] < keys["ths"] or keys["Kk"] < ks:
+    if model == MODIFIED and "thm" in keys:
+        if "tha" in keys and (keys["tha"] < theta_r or keys["thk"] < keys["ths"] or keys["Kk"] < ks):
             return _vogel(keys | {"Alfa": alpha})
         if keys["thm"] > keys["ths"]:
             entry = {"air_entry": _suction((keys["ths"] - theta_r) / (keys["thm"] - theta_r), alpha, n)}

@@ -13,6 +13,7 @@ from numbart.errors import InputError
 from numbart.problem.tables import Units
 from numbart.readers.hydrus.atmosphere import read_atmosphere
 from numbart.readers.hydrus.blocks import read_growth, read_solutes, read_uptake, skip_heat
+from numbart.readers.hydrus.hysteresis import with_hysteresis
 from numbart.readers.hydrus.materials import Material, is_plate, plate, read_tables, soil_keys
 from numbart.readers.hydrus.meteo import read_meteo
 from numbart.readers.hydrus.nodes import ROOM_TEMPERATURE, read_nodes
@@ -102,7 +103,8 @@ class Project:
             heads = [self.nodes.start, *(self.atmosphere.columns[end] for end in ("hB", "hT") if self.atmosphere)]
             return Material(index, name, plate(keys, max(5000 * cm, -2 * np.nanmin(np.concatenate(heads)))))
         try:
-            return Material(index, name, soil_keys(model, keys, cm, self._tables.get(index), axz, dxz))
+            soil = soil_keys(model, keys, cm, self._tables.get(index), axz, dxz)
+            return Material(index, name, with_hysteresis(soil, self.selector, keys, axz, dxz))
         except (ValueError, ArithmeticError) as error:
             raise InputError(f"{self.selector.file.path}: material {index + 1} describes no soil: {error}") from None
 

@@ -221,3 +221,13 @@ system = numbart.linearize(problem, 0.01, head=result.head[0], concentration={"c
 assert system.matrix.format == "coo" and system.matrix.shape == (len(system.residual),) * 2
 further = numbart.Solver(linearization="mixed", l_iterations="adaptive", anderson=5, linear="pyamg")
 assert numbart.solve(dataclasses.replace(farmed, solver=further)).summary["status"] == "finished"
+
+loop = {"wetting_alpha": 2, "wetting_n": 2, "wetting_theta_s": 0.35, "wetting_ks": 0.5, "model": "scaling"}
+remembering = numbart.Problem(
+    mesh=numbart.Mesh.interval(z=(-1, 0), cells=10),
+    soils=[numbart.VanGenuchten(theta_r=0, theta_s=0.4, alpha=1, n=2, ks=1, hysteresis=loop | {"start": "wetting"})],
+    initial=numbart.Initial(head=-0.5),
+    boundaries=[numbart.Boundary(on="top", head=-0.5), numbart.Boundary(on="bottom", type="free-drainage")],
+    time=numbart.Time(end=1),
+)
+assert np.allclose(numbart.solve(remembering).theta[-1], 0.35 / np.sqrt(2))
