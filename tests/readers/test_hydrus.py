@@ -403,3 +403,17 @@ def test_kinetic_sites_must_start_in_equilibrium(tmp_path, sorbed, options):
 def test_dual_porosity_starts_with_the_projects_whole_water(load, tmp_path):
     load(model="6 0", soils=[LOAM + " 0.02 0.1 0.01"], top="f f -1 t", extra="rTop\n0 0 0", heads=[0.3] * 5, span="0 1")
     assert ran(tmp_path)["water"][0] == approx(0.3 * 40)
+
+
+@pytest.mark.parametrize(
+    "start, ties, fitted", [(-1e5, "2 f t 0", True), (-10, "2 f t 0", False), (-10, "0 f f 0", True)]
+)
+def test_a_hysteretic_soil_is_fitted_if_its_ties_can_hold(tmp_path, start, ties, fitted):
+    soil = LOAM + " 0.43 0.4 0.072 20"
+    rows = [soil, "0 1 0 0 1 0 0 0 1 0", "10*0", "10*0", "HO FOS", "1 -2 0 1 1", "2 -4 0 1 1", "3 -5 0 1 1"]
+    fit = f"1\nTitle\n\nNOBB\n3 10 0\nlWatF\nt f 1\nModel\n0 2\niQSame\n{ties}\nthr\n" + "\n".join(rows)
+    files = project_files(on="lWat lInverse", model="0 2\nKappa\n-1", soils=[soil], heads=[start] * 5)
+    problem = imported(tmp_path, files | {"Fit.in": fit})
+    keys = [f"soil.material1.{key}" for key in ("theta_s", "ks", "hysteresis.wetting_alpha")]
+    assert (list(problem.fit.bounds) if problem.fit else []) == keys * fitted
+    assert (problem.soils[0].theta_s, problem.soils[0].ks) == ((0.4, 20) if start < -10 else (0.43, 24.96))

@@ -58,8 +58,8 @@ def write_mesh_and_soils(project: Project, draft: Draft) -> None:
 def write_initial(project: Project, draft: Draft, bounds: Mapping[str, tuple[float, float]]) -> None:
     """`bounds` are those of the fit, if there is one."""
     nodes, first, as_theta = project.nodes, project.soils[0], project.selector["InitCond"]
-    theta, full = project.given.copy(), project.given >= first.theta_s
-    inside = (first.theta_r < theta).all() and (theta <= first.theta_s).all()
+    theta, full = np.minimum(project.given, first.theta_s), project.given >= first.theta_s
+    inside = (first.theta_r < theta).all()
     if as_theta and (limits := bounds.get(f"soil.{first.name}.theta_s")) and full.any():
         # A saturated start must stay possible as theta_s falls. At an end, the boundary's head soon fills the node.
         inside = inside and not full[1:-1].any()

@@ -26,7 +26,8 @@ _SOIL_KEYS = {
     "brooks-corey": _COMMON | {"Alfa": "air_entry", "n": "pore_index"},
 }
 _MATRIX = {"thrIm": "immobile_water.theta_r", "thsIm": "immobile_water.theta_s", "Omega": "immobile_water.exchange"}
-_SHARES = ("theta_r", "theta_s", "weight", "immobile_water", "equilibrium", "mobile_sites")
+_WETTING = {"AlfaW": "wetting_alpha", "thsW": "wetting_theta_s", "KsW": "wetting_ks"}
+_SHARES = ("theta_r", "theta_s", "wetting_theta_s", "weight", "immobile_water", "equilibrium", "mobile_sites")
 _RANGES = dict.fromkeys(_SHARES, (0.0, 1.0)) | {"n": (1.001, 25.0), "sigma": (0.05, 6.0), "l": (-5.0, 20.0)}
 _ROOM = 1000  # a positive parameter without a bound may move by this factor
 _AT_NODES = {1: "head", 2: "theta", 4: "c1"}
@@ -68,7 +69,7 @@ def _bounds(project: Project, estimates: Estimates, notes: list[str]) -> dict[st
             continue
         key = None
         if (project.nodes.scales[::2] == 1).all() and (selector.species if each.of_solute else flows):
-            key = _solute_key(project, each, estimates) if each.of_solute else _soil_key(project, each, soils[0].name)
+            key = _solute_key(project, each, estimates) if each.of_solute else _soil_key(project, each, estimates)
         if key is None or key in bounds:
             raise InputError(f"no key here stands for {each.name} of material {each.material + 1} alone")
         given = selector.materials[each.material]
@@ -79,7 +80,8 @@ def _bounds(project: Project, estimates: Estimates, notes: list[str]) -> dict[st
             notes.append(f"the first guess of {key} is SELECTOR.IN's, and not FIT.IN's {each.guess:g}.")
         low, high = _RANGES.get(kind, (value / _ROOM, value * _ROOM or np.inf))
         low, high = (each.low or low, each.high or high) if each.low < each.high or not each.high else (low, high)
-        if not low <= value <= high or low == high:
+        written = soils[0].soil[kind] if each.name in ("ths", "Ks") and not each.of_solute else value
+        if not low <= written <= high or low == high:
             raise InputError(f"{each.name} of material {each.material + 1} starts outside its bounds")
         bounds[key] = (1 / high, 1 / low) if kind == "air_entry" else (low, high)
     if selector["InitCond"] and estimates.keys["lWatF"]:
@@ -89,14 +91,20 @@ def _bounds(project: Project, estimates: Estimates, notes: list[str]) -> dict[st
     return bounds
 
 
-def _soil_key(project: Project, estimate: Estimate, name: str) -> str | None:
-    model = next(soil for soil in project.soils if soil.name == name).soil["model"]
-    key = (_SOIL_KEYS.get(model, {}) | _MATRIX).get(estimate.name)
-    if model == "brooks-corey" and project.selector["Model"] != BROOKS_COREY and key != "ks":  # a plate
-        return None
-    if project.selector["Hysteresis"]:  # FIT.IN ties the two curves' parameters together
-        return None
-    return key and f"soil.{name}.{key}"
+def _soil_key(project: Project, estimate: Estimate, estimates: Estimates) -> str | None:
+    soil, name = next(soil for soil in project.soils if soil.index == estimate.material), estimate.name
+    if wetting := soil.soil.get("hysteresis"):
+        same_ks = bool(estimates.keys["lKSame"] or project.selector["Hysteresis"] != 2)
+        tied = {"ths": estimates.keys["iQSame"] == 2, "Ks": same_ks, "Alfa": bool(estimates.keys["lAw2Ad"])}
+        if name in ("ths", "Ks") and project.keeps_its_air(soil.index):
+            name = name if tied[name] else ""
+        elif name in tied:  # A tie holds only if the wetting curve has no key of its own, and the other way round.
+            name = name if tied[name] != (_WETTING[f"{name}W"] in wetting) else ""
+        elif _WETTING.get(name) in wetting:
+            return f"soil.{soil.name}.hysteresis.{_WETTING[name]}"
+    key = (_SOIL_KEYS.get(soil.soil["model"], {}) | _MATRIX).get(name)
+    is_plate = soil.soil["model"] == "brooks-corey" and project.selector["Model"] != BROOKS_COREY
+    return None if key is None or (is_plate and key != "ks") else f"soil.{soil.name}.{key}"
 
 
 def _solute_key(project: Project, estimate: Estimate, estimates: Estimates) -> str | None:

@@ -24,6 +24,7 @@ from numbart.readers.hydrus.selector import AIR_ENTRY, BY_CONTENT, TABLE, read_s
 from numbart.readers.hydrus.steps import Steps
 
 MOST_SOILS = 2000
+_DRY = 0.1  # wetting from a lower saturation traps nearly all the air that it can
 Law = Callable[[Material, np.ndarray], np.ndarray]
 
 
@@ -98,6 +99,9 @@ class Project:
 
     def _material(self, name: str, index: int, axz: float = 1.0, dxz: float = 1.0) -> Material:
         model, keys, cm = int(self.selector["Model"]), self.selector.materials[index], self.cm or 1.0
+        if self.keeps_its_air(index):
+            keys = keys | {"ths": keys["thsW"], "Ks": keys["KsW" if self.selector["Hysteresis"] == 2 else "Ks"]}
+            self._report.note(f"material {index + 1} never drains from ths, so theta_s and ks are the wetting curve's.")
         if is_plate(model, keys, cm):
             self._report.note(f"material {index + 1} never drains, so it is written as a plate with a high air entry.")
             heads = [self.nodes.start, *(self.atmosphere.columns[end] for end in ("hB", "hT") if self.atmosphere)]
@@ -107,6 +111,21 @@ class Project:
             return Material(index, name, with_hysteresis(soil, self.selector, keys, axz, dxz))
         except (ValueError, ArithmeticError) as error:
             raise InputError(f"{self.selector.file.path}: material {index + 1} describes no soil: {error}") from None
+
+    def keeps_its_air(self, index: int) -> bool:
+        """In Kool and Parker's model, soil that starts dry or on the wetting curve is full at thsW from then on.
+
+        An inverse project's is written so, since one key then serves where FIT.IN ties the two curves' together.
+        """
+        selector, keys, own = self.selector, self.selector.materials[index], self.nodes.material == index
+        if not (selector["lInverse"] and selector["Hysteresis"] in (1, 2) and keys["thr"] < keys["thsW"] < keys["ths"]):
+            return False
+        start = self.nodes.start[1:-1][own[1:-1]]
+        if selector["InitCond"]:
+            saturation = (start - keys["thr"]) / (keys["ths"] - keys["thr"])
+        else:
+            saturation = (1 + (keys["Alfa"] * np.maximum(-start, 0)) ** keys["n"]) ** (1 / keys["n"] - 1)
+        return not selector["Model"] and (selector["Kappa"] == 1 or bool(start.size and saturation.max() < _DRY))
 
     def _column(self, key: str) -> np.ndarray:
         """A parameter of each node's material."""
