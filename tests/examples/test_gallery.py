@@ -205,3 +205,12 @@ def test_a_loop_that_obeys_scaling_is_predicted_from_its_main_curves(example):
     np.savetxt("made_up.dat", np.transpose(rows))
     misses = example("scanning_curve").main("made_up.dat")
     assert misses["scaling"] < 1e-3 < 0.1 < misses["drying curve alone"]
+
+
+def test_fingers_outlast_their_front_only_with_hysteresis(example):
+    boxes, fronts = run_small(example("lasting_fingers"))
+    grids = (example("picture").as_grid(result, result.theta[-1])[2] for result in boxes.values())
+    even, fingered = (np.ptp(theta[len(theta) // 2]) / 0.35 for theta in grids)
+    assert even < 0.05 and fingered > 0.2
+    slow, fast = (tip - tail for tip, tail in fronts["with hysteresis"])
+    assert slow < 0.05 and fast > 0.3
