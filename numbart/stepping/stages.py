@@ -36,6 +36,7 @@ from numbart.water.reversals import Reversals, remember
 from numbart.water.richards import FlowEquation, begin, evaluate
 from numbart.water.surface import FIXED, PARCHED
 from numbart.water.updates import Trend
+from numbart.water.uptake import has_overdrawn
 
 GAMMA = 1 - sqrt(0.5)
 FULL_REACH = (1 - GAMMA) / GAMMA
@@ -160,7 +161,7 @@ def _take_two_stages(stages: Stages, reading_time: float, most_reach: float) -> 
 @feature
 def has_jumped(stages: Stages) -> bool:
     """Whether a fixed head wetted or dried its node at once, so that going on made water cross twice. Or whether going
-    on took the surface past its lowest head."""
+    on took the surface past its lowest head, or roots past wilting."""
     domain, jumped, first = stages.equations.flow.domain, False, GAMMA * (stages.new.time - stages.old.time)
     for k, pair in enumerate(domain.contacts.pair):
         early, late = abs(stages.middle.saturation[pair]), abs(stages.new.trend.saturation[pair])
@@ -168,6 +169,9 @@ def has_jumped(stages: Stages) -> bool:
         new = stages.new.water.mode[node]
         jumped |= new == FIXED and early * first > 1e-9 and late < 0.05 * early
         jumped |= new == PARCHED and stages.old.water.head[node] >= floor
+    flow = stages.equations.flow
+    if flow.roots:
+        jumped |= has_overdrawn(flow.roots, stages.old.water, flow.origin, stages.new.water)
     return stages.reach > 1 and anywhere(domain.workers, jumped)
 
 

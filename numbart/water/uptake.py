@@ -17,7 +17,7 @@ from numbart.runtime.structs import Doubles, Ints, Struct
 from numbart.runtime.workers import Workers, total
 from numbart.water.domain import Domain
 from numbart.water.forcing import Forcing
-from numbart.water.laws import Balance
+from numbart.water.laws import Balance, Origin, Water
 from numbart.water.sharing import Sharing
 
 _UNSTRESSED, _FEDDES, _S_SHAPE = range(3)
@@ -136,6 +136,18 @@ def restrain(roots: Uptake, head: np.ndarray, step: np.ndarray) -> None:
             step[node] = min(step[node], low + margin - head[node])
         elif head[node] > low + 0.02 * margin:  # soil with next to no capacity would be thrown back from just beyond
             step[node] = max(step[node], low + 0.002 * margin - head[node])
+
+
+@feature
+def has_overdrawn(roots: Uptake, old: Water, origin: Origin, new: Water) -> bool:
+    """Whether a node has passed wilting through its second stage's origin, and not by a flow in that stage."""
+    for k in range(roots.count if roots.stress.model == _FEDDES else 0):
+        node = roots.nodes[k]
+        if old.head[node] > roots.stress.h4 > new.head[node]:
+            lost = old.saturation[node] - new.saturation[node]
+            if lost > 1e-12 and origin.saturation[node] - new.saturation[node] < 0.05 * lost:
+                return True
+    return False
 
 
 @inline
