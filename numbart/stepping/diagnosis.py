@@ -83,7 +83,9 @@ class Diagnosis(Struct):
             flow.roots.rate.sum() if flow.roots else 0
         )
         pores = domain.own_mass * domain.per_pair("span")
-        net, room, whole = domain.ranks.sum(np.array([net, pores @ old.water.deficit, pores.sum()]))
+        is_wet = old.water.p > domain.per_pair("entry") - 1e-3 * domain.per_pair("scale")
+        air = np.where(is_wet & (domain.per_pair("remembers") > 0), 0.0, old.water.deficit)  # the rest is trapped
+        net, room, whole = domain.ranks.sum(np.array([net, pores @ air, pores.sum()]))
         if not (room < net * dt and (room < 1e-3 * whole or not nearly)):
             return None
         feeding = domain.ranks.sum(

@@ -220,6 +220,11 @@ def test_an_impossible_wetting_curve_is_refused_with_its_cure(soil, message):
         solve(column(soil, -1))
 
 
+def test_a_flux_into_soil_that_is_full_but_for_trapped_air_is_told_so():
+    with pytest.raises(numbart.ConvergenceError, match="the soil is full"):
+        solve(column(looped(SAND, start="wetting", wetting_theta_s=0.35), -0.2, {"flux": 0.5}))
+
+
 def test_no_start_on_the_wetting_curve_is_wetter_than_its_end():
     case = column(looped(SOIL, start="wetting", wetting_theta_s=0.3), 0)
     assert solve(case | {"initial": {"theta": 0.3}}).theta[0] == approx(0.3)
