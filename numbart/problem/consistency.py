@@ -27,7 +27,7 @@ from numbart.values.series import Series
 from numbart.values.timeline import check_covers, check_not_negative
 
 MOST_SOLUTES = 24
-_NOT_NEGATIVE = ("rain", "evaporation", "transpiration", "density", "depth", "irrigation")
+_NOT_NEGATIVE = ("rain", "evaporation", "transpiration", "density", "depth", "irrigation", "active_uptake")
 
 
 def check_consistency(case: SimpleNamespace, found: Findings) -> None:
@@ -81,6 +81,8 @@ def values_of(case: Any) -> Iterator[tuple[str, Any]]:
     tables += [("roots", case.roots, "transpiration density depth")]
     tables += [(f"soil.{k}", soil, "where ks_factor") for k, soil in enumerate(case.soil)]
     tables += [(f"solute.{k}", solute, "initial source") for k, solute in enumerate(case.solute)]
+    for k, solute in enumerate(case.solute):
+        tables.append((f"solute.{k}.active_uptake", getattr(solute, "active_uptake", None), "demand"))
     keys = "where head total_head level flux rain evaporation concentration inflow_concentration"
     tables += [(f"boundary.{k}", entry, keys) for k, entry in enumerate(case.boundary)]
     for k, entry in enumerate(case.boundary):
@@ -99,7 +101,7 @@ def _check_values(case: SimpleNamespace, found: Findings) -> None:
         key = place.split(".")[2 if place.startswith(("soil.", "solute.", "boundary.", "well.")) else 1]
         with found.at(place):
             if isinstance(value, str):
-                names = [] if key in ("transpiration", "depth", "rate") else _axes(case)
+                names = [] if key in ("transpiration", "depth", "rate", "active_uptake") else _axes(case)
                 names += {"where": [], "ks_factor": [], "flux": ["t", "head"]}.get(key, ["t"])
                 parse(value).check_names(names)
             elif key in _NOT_NEGATIVE:
@@ -190,9 +192,10 @@ def _check_solutes(case: SimpleNamespace, found: Findings) -> None:
                 isotherm = solute.sorption.get(soil.name) if isinstance(solute.sorption, dict) else solute.sorption
                 if sorbs(isotherm) and soil.bulk_density is None:
                     raise ValueError(f"is missing, and the sorption of {shown(solute.name)} needs it")
-        with found.at(f"{place}.root_uptake"):
-            if solute.root_uptake and case.roots is None:
-                raise ValueError("there are no roots to take it up; add [roots], or leave this key out")
+        for key in ("root_uptake", "active_uptake"):
+            with found.at(f"{place}.{key}"):
+                if getattr(solute, key) and case.roots is None:
+                    raise ValueError("there are no roots to take it up; add [roots], or leave this key out")
     with found.at("solute"):
         try:
             graphlib.TopologicalSorter({solute.name: solute.parents for solute in case.solute}).prepare()

@@ -67,6 +67,22 @@ class SShape(Table):
     exponent: float = Field(gt=0)
 
 
+class ActiveUptake(Table):
+    """Roots make up a solute's `demand`, per area of ground and time, where their water brings less."""
+
+    demand: Value
+    half_saturation: float = Field(gt=0, le=1e300)
+    minimum: float = Field(default=0.0, ge=0, le=1e300)
+    compensation: float = Field(default=1.0, gt=0, le=1)
+    water_stress: bool = False
+
+    @model_validator(mode="after")
+    def _demand_is_of_time_alone(self) -> Self:
+        if isinstance(self.demand, Profile | Data | np.ndarray):
+            raise ValueError("demand varies in time alone; roots.density gives its spread in space")
+        return self
+
+
 class Roots(Table):
     """The potential `transpiration` (length per time), spread by `density` and reduced by water stress.
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from numbart.problem.build import CASE_KEYS, LISTED, REQUIRED, SINGLE
 from numbart.problem.pfas import Interface
-from numbart.problem.roots import ByDemand, Feddes
+from numbart.problem.roots import ActiveUptake, ByDemand, Feddes
 from numbart.soils.hysteresis import Hysteresis
 from numbart.soils.immobile import SoilMatrix
 from numbart.soils.models import MODELS
@@ -37,7 +37,7 @@ _MESH = {
 def json_schema() -> dict[str, Any]:
     families: dict[str, list[Any]] = {"SoilTable": [*MODELS.values(), Texture], "Isotherm": [*ISOTHERMS.values()]}
     classes: list[Any] = [*SINGLE.values(), *LISTED.values(), Series, Profile, Data, Feddes, ByDemand, Column]
-    classes += [Hysteresis, Interface, SoilMatrix]
+    classes += [ActiveUptake, Hysteresis, Interface, SoilMatrix]
     definitions: dict[str, Any] = {"Mesh": _MESH}
     for kind in [*classes, *families["SoilTable"], *families["Isotherm"]]:
         schema = kind.model_json_schema()

@@ -14,6 +14,7 @@ from pydantic import PlainValidator, model_validator
 from numbart.mistakes import Findings, Mistakes, hint, shown
 from numbart.problem.names import Name, name
 from numbart.problem.pfas import Interface, compound_keys, compound_name
+from numbart.problem.roots import ActiveUptake
 from numbart.problem.tables import Units
 from numbart.soils.immobile import FASTEST
 from numbart.soils.soil import Soil
@@ -156,6 +157,7 @@ class Solute(Table):
     parent: Annotated[str | dict[str, float], PlainValidator(_parent), schema_of("string", "object")] | None = None
     source: Value = 0.0
     root_uptake: Annotated[bool | float, PlainValidator(_root_uptake), schema_of("boolean", "number")] = False
+    active_uptake: Annotated[ActiveUptake, PlainValidator(ActiveUptake.of), schema_of("ActiveUptake")] | None = None
     interface: Annotated[Interface, PlainValidator(Interface.of), schema_of("Interface")] | None = None
     pfas: Annotated[str, PlainValidator(compound_name), schema_of("string")] | None = None
 

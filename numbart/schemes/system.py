@@ -162,7 +162,7 @@ def _find_store_slopes(system: System, by: int, variable: int) -> None:
                 clear(parent.species.stores.immobile_decay_change)
         if solute.species.stores:
             flow = system.flow
-            find_store_slopes(solute.species.stores, flow, solute.species.number, by, flow.slopes.theta[variable])
+            find_store_slopes(solute.species.stores, flow, solute.species.number, by, variable)
 
 
 @feature

@@ -17,16 +17,26 @@ Rate = Annotated[float, Field(ge=0, le=FASTEST)]
 
 
 class SoilMatrix(Table):
-    """It gains water at the rate `exchange` (per time) times the mobile pores' saturation less its own."""
+    """It gains water at the rate `exchange` (per time) times the mobile pores' saturation less its own.
+
+    With van Genuchten's `alpha` and `n` it has a head of its own, and the heads drive the exchange instead.
+    """
 
     theta_r: Annotated[float, Field(ge=0, lt=1)] = 0.0
     theta_s: Annotated[float, Field(gt=0, lt=1)]
     exchange: Rate
+    alpha: Annotated[float, Field(ge=1e-12, le=1e12)] | None = None
+    n: Annotated[float, Field(ge=1.01, le=10)] | None = None
+    l: Annotated[float, Field(ge=-2, le=20)] = 0.5
 
     @model_validator(mode="after")
     def _holds_water(self) -> Self:
         if self.theta_r >= self.theta_s:
             raise ValueError(f"theta_r = {self.theta_r:g} must be less than theta_s = {self.theta_s:g}")
+        if (self.alpha is None) != (self.n is None) or (self.alpha is None and self.l != 0.5):
+            raise ValueError(
+                "a matrix with a curve of its own needs both alpha and n; give both, or none of them and l"
+            )
         return self
 
 

@@ -143,7 +143,7 @@ def _find_crust(solute: SoluteEquation, lost: np.ndarray) -> None:
     """The water per time that each node loses without its solute."""
     flow, domain = solute.flow, solute.flow.domain
     for node in range(domain.owned):
-        lost[node] = flow.roots.rate[node] - solute.taken_slope[node] if flow.roots else 0.0
+        lost[node] = max(flow.roots.rate[node] - solute.taken_slope[node], 0.0) if flow.roots else 0.0
     for node, source in enumerate(flow.forcing.source):
         lost[node] += domain.mass[node] * max(-source, 0.0)
     for k, node in enumerate(domain.contacts.node):

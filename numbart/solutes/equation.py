@@ -20,6 +20,7 @@ from numbart.runtime.threads import share
 from numbart.runtime.workers import Largest, everywhere, largest, shared, update_ghosts
 from numbart.soils.records import Functions
 from numbart.soils.sorption import Linear
+from numbart.solutes.active_uptake import Pumping, pump
 from numbart.solutes.chemistry import (
     CHEMISTRY,
     REACTION_VARIABLES,
@@ -65,6 +66,7 @@ class SoluteEquation(Struct):
     is_curved: bool  # its isotherm, or that of the interface
     is_lagged: bool
     uptake_cap: float
+    pumping: Pumping | None
     diffusion: Doubles  # per pair, like the next
     molecular: Doubles  # the factor of θ^power; or empty
     power: float
@@ -99,6 +101,8 @@ class SoluteEquation(Struct):
         read = {name for each in given if each.reaction for name in parse(each.reaction).names}
         self.reads = {k for k, name in enumerate(names) if name in read and k != index}
         self.reacts, self.uptake_cap = any(each.reaction for each in given), self.solute.uptake_cap
+        active = self.solute.active_uptake
+        self.pumping = Pumping(active, flow.forcing.solute_demand[index], domain.owned) if active else None
         self.is_curved = any(each.sorption and not isinstance(each.sorption, Linear) for each in given)
         stores = Stores(index, domain, held) if stores_of(self.solute, problem.soils) else None
         self.rivals = set(stores.rivals.tolist()) if stores else set()
@@ -262,6 +266,8 @@ def evaluate_solute(solute: SoluteEquation, exact: bool, l: float, careful: bool
     """
     domain, crossing, dt, residual = solute.flow.domain, solute.crossing, solute.flow.point.dt, solute.residual
     workers, pattern = domain.workers, domain.pattern
+    if solute.pumping and solute.flow.roots:
+        pump(solute.pumping, solute.flow.roots, solute.c, solute.uptake_cap)
     moving = _balance_nodes(workers, solute, exact, l, careful)
     solute.artificial = assemble_transport(
         workers, pattern, solute.edges, dt, solute.c, residual, solute.diagonal, solute.matrix
@@ -282,9 +288,12 @@ def _balance_nodes(part: int, parts: int, solute: SoluteEquation, exact: bool, l
     first, last = share(part, parts, len(solute.residual))
     for node in range(np.uint64(first), np.uint64(last)):
         c = solute.c[node]
-        if flow.roots and solute.uptake_cap > 0:
+        if flow.roots and (solute.uptake_cap > 0 or solute.pumping):
             solute.taken[node] = flow.roots.rate[node] * min(c, solute.uptake_cap)
             solute.taken_slope[node] = flow.roots.rate[node] * (c < solute.uptake_cap)
+            if solute.pumping:
+                solute.taken[node] += solute.pumping.rate[node]
+                solute.taken_slope[node] += solute.pumping.slope[node]
         sinks = amounts.decayed[node] + amounts.reacted[node] + solute.taken[node] + crossing.outflow[node] * c
         gains, change = amounts.sourced[node] + crossing.inflow[node], amounts.stored[node] - solute.origin[node]
         for k in range(len(solute.parents)):

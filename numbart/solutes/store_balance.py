@@ -20,6 +20,7 @@ from numbart.solutes.stores import (
     solve_immobile,
     stiffness,
 )
+from numbart.water.laws import BY_HEAD
 from numbart.water.richards import FlowEquation
 
 AFRESH, AGAIN, AGAIN_BUT_DECAY = range(3)  # again: at another concentration, with the slopes left as they are
@@ -112,13 +113,13 @@ def _add_stores(
 
 
 @feature
-def find_store_slopes(stores: Stores, flow: FlowEquation, own: int, by: int, theta_slope: np.ndarray) -> None:
+def find_store_slopes(stores: Stores, flow: FlowEquation, own: int, by: int, variable: int) -> None:
     """The derivatives of what is stored and what decays, but for those by its `own` c, which `add_stores` has given.
 
-    They are by the solute `by`, or if that is -1, by what moves θ at `theta_slope`. Parents go first.
+    They are by the solute `by`, or if that is -1, by that `variable` of `laws.Slopes`. Parents go first.
     """
     pairs, now, here, out = stores.pairs, stores.now, stack(2), stack(2)
-    per_a, wets = 0.0, by < 0
+    per_a, wets, theta_slope = 0.0, by < 0, flow.slopes.theta[variable]
     for k in range(len(stores.rivals)):
         per_a += stores.rivals_per_a[k] * (stores.rivals[k] == by)
     for node in range(len(stores.change)):
@@ -134,6 +135,7 @@ def find_store_slopes(stores: Stores, flow: FlowEquation, own: int, by: int, the
                     water *= 1 - mobile_slope(record.theta_r + record.span * flow.water.saturation[pair], record.still)
                 elif flow.immobile:
                     water *= flow.immobile.slope[pair]
+                    water += pairs.mass[pair] * flow.immobile.head_slope[pair] * (wets and variable == BY_HEAD)
                 immobile = immobile_at(stores, record, pair, now.c_immobile[pair], here, out)
                 entering, leaving = crossing_water(stores, record, pair)
                 carried = c if entering > leaving else immobile.c

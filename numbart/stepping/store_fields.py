@@ -59,7 +59,7 @@ def start_stores(equations: Equations, earlier: Snapshot | None) -> None:
     flow, layout = equations.flow, equations.flow.domain.layout
     names = [*earlier.concentration] if earlier else []
     if flow.immobile:
-        flow.water.immobile[:] = flow.water.saturation
+        flow.immobile.balance_with(flow.water, layout.pairs)
         is_steady = layout.problem.initial.steady or layout.problem.time.steady
         if earlier and "theta_immobile" in earlier.stores and not is_steady:
             flow.water.immobile[:] = _by_pair(layout, earlier, "immobile_saturation")

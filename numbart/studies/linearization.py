@@ -55,6 +55,8 @@ def linearize(
     start, nodes, names = problem.time.start, problem.mesh.node_count, [each.name for each in problem.solutes]
     if not (is_number(step) and 0 < step < 1e300 and start + step > start):
         raise InputError(f"step must be a length of time above 0, not {shown(step)}")
+    if any(solute.active_uptake for solute in problem.solutes):
+        raise InputError("linearize has no exact Jacobian for a solute's active_uptake; leave that key out")
     given = [None if head is None else _nodal(head, "head", nodes), *_concentrations(concentration, names, nodes)]
 
     run = Simulation(problem, Ranks())

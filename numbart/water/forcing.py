@@ -74,6 +74,11 @@ class Forcing(Struct):
                 if roots.depth is not None:
                     depth = self.root_depth = np.zeros(1)
                     self.roots_grow |= self._add(roots.depth, "roots.depth", _ANY, depth, is_rate=False, low=0)
+            self.solute_demand = np.zeros((len(solutes), 1))
+            for solute, target in zip(solutes, self.solute_demand):
+                if solute.active_uptake:
+                    place = f"solute {solute.name!r}, active_uptake.demand"
+                    self._add(solute.active_uptake.demand, place, _ANY, target, moves_water=False, low=0)
             for index in range(len(problem.boundaries)):
                 self._add_water(index, boundaries)
             for k, well in enumerate(problem.wells):

@@ -13,7 +13,7 @@ from numbart.problem.archive import pack, physics_changes
 from numbart.problem.boundary import Irrigation
 from numbart.problem.build import CASE_KEYS, LISTED, SINGLE
 from numbart.problem.pfas import Interface
-from numbart.problem.roots import Feddes, SShape
+from numbart.problem.roots import ActiveUptake, Feddes, SShape
 from numbart.problem.schema import json_schema
 from numbart.readers.case import read_case
 from numbart.soils.hysteresis import Hysteresis
@@ -39,6 +39,7 @@ HEADINGS = {
     "Every model": Soil,
     "Kinetic sites": Isotherm,
     "`interface`": Interface,
+    "`active_uptake`": ActiveUptake,
     "`immobile_water`": SoilMatrix,
     "`hysteresis`": Hysteresis,
     "`feddes`": Feddes,

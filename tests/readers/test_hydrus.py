@@ -149,7 +149,6 @@ def test_steady_flow_is_held_by_its_end_heads(load):
     "feature, changes",
     [
         ("hysteresis with a soil other than", {"model": "4 1\nKappa\n-1", "soils": [LOAM + " 0.43 0.43 0.07 24.96"]}),
-        ("dual porosity", {"model": "7 0", "soils": [LOAM + " 0 0.1 0.01 1.3 0.01"]}),
         ("dual permeability", {"model": "8 0"}),
         ("zero-order production in immobile", {"solutes": [{"L0": 1}], "transport": "1.5 2 1 0.1"}),
         ("volatile", {"solutes": [{"Henry": 0.1}]}),

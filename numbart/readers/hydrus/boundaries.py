@@ -73,6 +73,8 @@ def _supplies(project: Project, draft: Draft, at_top: bool) -> dict[str, Any]:
         supply = project.constant(species.top if at_top else species.bottom)
         if atmosphere is not None:
             supply = atmosphere.steps(f"{'cTop' if at_top else 'cBot'}{k}")
+            if selector["lActiveU"] and len(selector.species) == 1 and not at_top:  # cBot is the roots' demand
+                supply = project.constant(0.0)
             if old and selector["lVariabBC"] and supply.values[supply.edges[1:] > until].any():
                 draft.note(
                     f"in this old layout tPulse = {until:g} ends the solute's supply, as in the HYDRUS of its "

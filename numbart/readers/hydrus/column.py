@@ -26,9 +26,7 @@ def write_mesh_and_soils(project: Project, draft: Draft) -> None:
         draft.table("[mesh]", {"z": z}, comment if changes.size else "")
     if selector["Hysteresis"]:
         report_hysteresis(selector, draft)
-    if selector["Model"] == BY_HEAD:
-        draft.refuse("dual porosity whose matrix has a head of its own (Model = 7)")
-    if selector["Model"] == BY_CONTENT and (nodes.scales[2] != 1).any():
+    if selector["Model"] in (BY_CONTENT, BY_HEAD) and (nodes.scales[2] != 1).any():
         draft.refuse("dual porosity with a scaling factor for the water content (Dxz)")
     if selector["Model"] == TABLE:
         draft.note("past the last row of MATER.IN the curves go on as powers of the suction, not as HYDRUS's lines.")

@@ -26,6 +26,7 @@ _SOIL_KEYS = {
     "brooks-corey": _COMMON | {"Alfa": "air_entry", "n": "pore_index"},
 }
 _MATRIX = {"thrIm": "immobile_water.theta_r", "thsIm": "immobile_water.theta_s", "Omega": "immobile_water.exchange"}
+_MATRIX |= {"AlfaIm": "immobile_water.alpha", "nIm": "immobile_water.n"}
 _WETTING = {"AlfaW": "wetting_alpha", "thsW": "wetting_theta_s", "KsW": "wetting_ks"}
 _SHARES = ("theta_r", "theta_s", "wetting_theta_s", "weight", "immobile_water", "equilibrium", "mobile_sites")
 _RANGES = dict.fromkeys(_SHARES, (0.0, 1.0)) | {"n": (1.001, 25.0), "sigma": (0.05, 6.0), "l": (-5.0, 20.0)}

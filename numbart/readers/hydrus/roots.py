@@ -31,9 +31,10 @@ def write_roots(project: Project, draft: Draft) -> bool:
         draft.note("a negative Beta counts as no roots; HYDRUS 4.08 makes it a source of Beta times the bottom's flux.")
     if selector["lRoot"] and selector["iRootIn"] == LOGISTIC:
         demand = _in_season(project, demand)
-    if selector["lActiveU"] and selector.species:
-        _check_active_uptake(project, draft)
-    if not (demand.values.any() and (grows or weights.any())):
+    if selector["lActiveU"] and len(selector.species) > 1:
+        draft.note("active uptake is on, but HYDRUS ignores it for more than one solute, so it is left out.")
+    pumps = nutrient_demand(project).values.any()
+    if not ((demand.values.any() or pumps) and (grows or weights.any())):
         draft.note("root uptake is on, but the transpiration or every root weight is 0, so there are no roots.")
         return False
     if not selector["lWat"]:
@@ -75,12 +76,30 @@ def _demand(project: Project, draft: Draft) -> Steps:
     return constant
 
 
-def _check_active_uptake(project: Project, draft: Draft) -> None:
+def nutrient_demand(project: Project) -> Steps:
     """With ATMOSPH.IN, its column cBot holds the potential rate."""
-    if len(project.selector.species) > 1:
-        draft.note("active uptake is on, but HYDRUS ignores it for more than one solute, so it is left out.")
-    elif project.atmosphere["cBot0"].any() if project.atmosphere else project.selector["SPot"]:
-        draft.refuse("active root uptake of solute (lActiveU)")
+    selector = project.selector
+    if not (selector["lSink"] and selector["lActiveU"] and len(selector.species) == 1):
+        return project.constant(0.0)
+    demand = project.atmosphere.steps("cBot0") if project.atmosphere else project.constant(selector["SPot"])
+    return _in_season(project, demand) if selector["lRoot"] and selector["iRootIn"] == LOGISTIC else demand
+
+
+def active_uptake(project: Project, draft: Draft) -> dict[str, Any] | None:
+    """The solute's key."""
+    selector, demand = project.selector, nutrient_demand(project)
+    if not demand.values.any():
+        return None
+    if selector["KM"] <= 0:
+        draft.refuse("active root uptake of solute with a Michaelis-Menten constant of 0 (KM)")
+    keys = {"demand": draft.series("c1_demand", demand), "half_saturation": selector["KM"]}
+    if selector["cMin"]:
+        keys["minimum"] = selector["cMin"]
+    if selector["OmegaS"] < 1:
+        keys["compensation"] = max(selector["OmegaS"], _LEAST_INDEX)
+        if selector["OmegaS"] < _LEAST_INDEX:
+            draft.note(f"compensation must be above 0, so it is {_LEAST_INDEX:g} for OmegaS = {selector['OmegaS']:g}.")
+    return keys | ({"water_stress": True} if selector["lOmegaW"] else {})
 
 
 def _in_season(project: Project, demand: Steps) -> Steps:

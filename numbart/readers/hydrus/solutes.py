@@ -10,6 +10,7 @@ import numpy as np
 from numbart.readers.hydrus.draft import Draft, in_turn, numeral
 from numbart.readers.hydrus.project import Project
 from numbart.readers.hydrus.records import Keys
+from numbart.readers.hydrus.roots import active_uptake
 from numbart.readers.hydrus.selector import Selector, Species
 from numbart.readers.hydrus.steps import Steps
 from numbart.readers.hydrus.stores import check_stores, immobile_water, kinetic_sites
@@ -74,7 +75,8 @@ def write_solutes(
             for key, phase in (("decay", "L"), ("sorbed_decay", "S")):
                 rates[key] = by_soil(key, {soil: r[f"Snk{phase}1"] + r[f"Snk{phase}1'"] for soil, r in rows.items()})
         cap = max(selector.root_caps[k], 0) if has_roots else 0
-        draft.table("[[solute]]", keys | rates | {"parent": parent, "root_uptake": cap or None})
+        uptake = {"root_uptake": cap or None, "active_uptake": active_uptake(project, draft) if has_roots else None}
+        draft.table("[[solute]]", keys | rates | {"parent": parent} | uptake)
         parent = None if not share else name if share == 1 else {name: share}
 
 

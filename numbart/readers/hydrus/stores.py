@@ -19,7 +19,10 @@ from numbart.readers.hydrus.selector import BY_CONTENT, BY_HEAD, Selector
 def immobile_water(selector: Selector, material: Keys) -> Any:
     """The soil's key, or None."""
     if selector["Model"] in (BY_CONTENT, BY_HEAD) and "thrIm" in material:
-        return {"theta_r": material["thrIm"], "theta_s": material["thsIm"], "exchange": material["Omega"]}
+        keys = {"theta_r": material["thrIm"], "theta_s": material["thsIm"], "exchange": material["Omega"]}
+        if selector["Model"] == BY_HEAD:
+            keys |= {"alpha": material["AlfaIm"], "n": material["nIm"], "l": material["l"]}
+        return keys
     return material["ThImob"] if material.get("ThImob", 0) > 0 else None
 
 
