@@ -56,6 +56,7 @@ def site():
     """From a steady start: a river, a pump, drains, irrigation, compensating roots and sections."""
     rule = {"probe": "p", "below": -0.2, "rate": 0.3, "duration": 0.1}
     level = {"times": [0, 0.2], "values": [-0.5, -0.7], "interpolate": "linear"}
+    hunger = {"demand": 0.01, "half_saturation": 0.1, "compensation": 0.3, "water_stress": True}
     feddes = {"h1": 1, "h2": 0.5, "h3": -0.2, "h4": -2}
     return {
         "mesh": crooked((7, 8)),
@@ -68,7 +69,7 @@ def site():
         "well": [{"name": "pump", "at": [[0.2, -0.95], [0.9, -0.1]], "rate": -0.02}],
         "drain": [{"name": "ideal", "at": [0.3, -0.55]}, {"name": "tile", "at": [0.8, -0.8], "conductance": 0.1}],
         "roots": {"transpiration": 0.01, "depth": "0.3 + t", "compensation": 0.3, "feddes": feddes},
-        "solute": [{"initial": "-z", "dispersivity": 0.01}],
+        "solute": [{"initial": "-z", "dispersivity": 0.01, "active_uptake": hunger}],
         "probe": [{"name": "p", "at": [0.6, -0.05]}],
         "section": [{"name": "across", "plane": "z=-0.3"}, {"name": "upright", "plane": "x=0.5"}],
         "time": {"end": 0.4, "step": 0.05},

@@ -70,6 +70,7 @@ def project_files(**changes):
             p["stress"],
         ]
         selector += ["Solute Reduction", "f"] * bool(count)
+        selector += ["OmegaS SPot KM cMin lOmegaW", "0.5 2 0.1 0.01 t"] * ("lActiveU" in on)
     profile = [*version, "0", f"5 1 {count} 1 x h Mat Lay Beta Axz Bxz Dxz Temp Conc"]
     for k, (head, material) in enumerate(zip(p["heads"], p["materials"])):
         profile += [f"{k + 1} {-10 * k} {head} {material} 1 {max(1 - k / 2, 0)} {p['scales']} 20" + " 0" * count]

@@ -374,6 +374,21 @@ def test_compensation_and_a_long_record_of_depths(load):
     assert len(text) < 3000 and 10 / (1 - weights) == approx([24.2, 15], abs=0.6)  # 15 keeps one node rooted
 
 
+def test_active_uptake_takes_its_demand_from_the_weather_if_there_is_any(load):
+    keys = ROOTED | {"on": "lWat lSink lActiveU", "solutes": [{}], "roots": "0 1 1"}
+    problem = load(**keys | {"weather": ["4 0 0 0.1 1e5 0 0 0 0 0 0 0 3", "10 0 0 0.1 1e5 0 0 0 0 0 0 0 5"]})
+    active = problem.solutes[0].active_uptake
+    assert (active.half_saturation, active.minimum, active.compensation, active.water_stress) == (0.1, 0.01, 0.5, True)
+    assert at(active.demand, 1, 5) == [3, 5] and not problem.boundaries[-1].inflow_concentration
+    constant = load(**keys | {"weather": [], "top": "f f -1 f", "extra": "rTop rBot rRoot\n0 0 0.1"})
+    assert constant.solutes[0].active_uptake.demand == 2
+
+
+def test_a_matrix_by_head_gets_its_curve(load):
+    matrix = load(model="7 0", soils=[LOAM + " 0 0.1 0.01 1.3 0.02"]).soils[0].immobile_water
+    assert (matrix.theta_s, matrix.alpha, matrix.n, matrix.exchange) == (0.1, 0.01, 1.3, 0.02)
+
+
 def test_irrigation_follows_its_trigger_by_the_lag(load, tmp_path):
     load(on="lWat lIrrig", top="t f -1 f", weather=records((4,)), extra="iIrrig\n1 -80 20 0.25 1.5")
     result = numbart.run(tmp_path / "case.toml")

@@ -177,6 +177,19 @@ for store in ("c_kinetic", "c_immobile", "c_interface", "d_interface"):
     assert 0 <= stored.budget[store][-1] < 1 and stored.sample(store, [(0,)])[0] >= 0, store
 assert stored.budget["water_immobile"][-1] > 0 and stored.sample("theta_immobile", [(-40,)])[0] > 0
 
+matrix = {"theta_s": 0.1, "exchange": 0.01, "alpha": 0.01, "n": 1.3, "l": 0.5}
+hunger = {"demand": 0.1, "half_saturation": 0.01, "minimum": 0, "compensation": 0.5, "water_stress": False}
+fed = numbart.Problem(
+    units=numbart.Units(length="cm", time="day"),
+    mesh=numbart.Mesh.interval(z=(-50, 0), cells=10),
+    soils=[numbart.Texture(texture="loam", immobile_water=matrix)],
+    initial=numbart.Initial(head=-100),
+    roots=numbart.Roots(transpiration=0.1),
+    solutes=[numbart.Solute(initial=1, active_uptake=hunger)],
+    time=numbart.Time(end=1),
+)
+assert np.isclose(numbart.solve(fed).budget["c_root_uptake"][-1], 0.1)
+
 Path("station.csv").write_text("date,rain,reference\n2024-06-01,4,3\n2024-06-02,0,5\n")
 farmed = numbart.Problem(
     units=numbart.Units(length="cm", time="day"),
