@@ -64,7 +64,10 @@ class OutOfBudget(Exception):
 
 
 def attempt(problem, budget=BUDGET):
-    simulation = Simulation(problem, Ranks())
+    try:
+        simulation = Simulation(problem, Ranks())
+    except numbart.ConvergenceError as error:  # of a steady start
+        return Outcome("failed", 0, float("nan"), str(error))
     first = simulation.budget()
 
     def poll():
