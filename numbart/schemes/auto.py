@@ -1,7 +1,8 @@
 """The default scheme: Newton's method, from ever better first guesses until it converges.
 
-After the plain one come the solutions of softened soils, then some iterations of the L-scheme and, for a fixed step,
-two kinds of continuation through shorter ones. A stage that succeeds has solved the true equations.
+After the plain one come the solutions of softened soils, then some iterations of the L-scheme and, if the step is
+fixed or shortening it has not helped, two kinds of continuation through shorter ones. A stage that succeeds
+has solved the true equations.
 """
 
 from __future__ import annotations
@@ -34,7 +35,7 @@ class Auto(Struct):
     water: System
     coupled: System | None  # the solutes that the water depends on
     together: System  # those and the water
-    is_fixed: bool  # the step
+    is_fixed: bool  # the step; or shortening it has not helped
     is_steep: bool  # some soil's K, at saturation
     splits: bool
     splits_when_damped: bool

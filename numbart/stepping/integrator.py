@@ -22,6 +22,7 @@ from numbart.stepping.stages import FULL_REACH, Stages, has_jumped, keep_step, t
 SAFETY = 0.8  # aim this far under the step that the error estimate allows
 BRIEF = 1e-10  # of the time to the next output: a step this short spans a jump, which no shorter one would resolve
 MOST_FAILURES, PROGRESS = 200, 1e-6  # failed attempts, while the run gains less than this much of its span
+STUCK = 10  # after every so many of those, a step is pressed as hard as a fixed one
 ROW_ROOM = 2**16  # numbers
 
 
@@ -100,6 +101,8 @@ def _attempt(run: Integrator) -> bool:
             break
     if start - run.marked > PROGRESS * (clock.end - clock.start):
         run.failures, run.marked = 0, start
+    if control and stages.auto:
+        stages.auto.is_fixed = run.failures % STUCK == STUCK - 1
     course, reach = stages.course, FULL_REACH
     if course and course.is_followed:
         end, reach = course.rows[course.step, END], course.rows[course.step, REACH]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from numbart.stepping.integrator import Integrator
+from numbart.stepping.integrator import STUCK, Integrator
 from numbart.stepping.stages import recall_steady_flow
 from numbart.stepping.state import State
 from numbart.stepping.store_fields import stores_by_pair
@@ -43,6 +43,7 @@ def restart_scalars(run: Integrator) -> dict[str, Any]:
         "budget_start": stages.budget.start,
         "c_scale": stages.old.c_scale.tolist(),
         "clock": run.clock.save(),
+        "failures": [run.failures % STUCK, max(run.marked, -1e300)],  # a run that gave up may try afresh
         "last_step": run.last_step,
         "steady_in": stages.steady_in,
     }
@@ -58,7 +59,7 @@ def restore(run: Integrator, snapshot: Snapshot) -> None:
         counts["rejected_steps"],
         counts["iterations"],
     )
-    run.last_step = scalars["last_step"]
+    run.last_step, (run.failures, run.marked) = scalars["last_step"], scalars.get("failures", (0, run.marked))
     run.clock.restore(scalars["clock"], 1e-4 * run.last_step)  # a failed run has shrunk its step to nothing
     run.keep_columns(1 + len(scalars["budget"]))
     stages.budget.row[1 : run.budget_width] = scalars["budget"]

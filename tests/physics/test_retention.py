@@ -202,8 +202,9 @@ def test_every_scheme_finds_the_same_stores(scheme):
         assert found._fields[name][-1] == approx(expected._fields[name][-1], abs=1e-5), name
 
 
-def test_threads_share_out_a_section_with_closed_budgets_and_no_negative_store():
-    one, two = (solve(foam(mesh=crooked((4, 8)), solver={"threads": count})) for count in (1, 2))
+@pytest.mark.parametrize("cells", [(4, 8), (2, 2, 6)], ids=["2D", "3D"])
+def test_threads_share_out_a_section_with_closed_budgets_and_no_negative_store(cells):
+    one, two = (solve(foam(mesh=crooked(cells), solver={"threads": count})) for count in (1, 2))
     assert unexplained(two, "c") < 1e-8 and unexplained(two, "d") < 1e-8 and unexplained(two) < 1e-6
     for name in list(one._fields)[1:]:
         assert two._fields[name][-1] == approx(one._fields[name][-1], abs=1e-3) and two._fields[name][-1].min() >= 0
