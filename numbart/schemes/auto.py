@@ -35,7 +35,7 @@ class Auto(Struct):
     water: System
     coupled: System | None  # the solutes that the water depends on
     together: System  # those and the water
-    is_fixed: bool  # the step; or shortening it has not helped
+    may_continue: bool  # through shorter stages: the step is fixed, or shortening it has not helped
     is_steep: bool  # some soil's K, at saturation
     splits: bool
     splits_when_damped: bool
@@ -50,10 +50,10 @@ class Auto(Struct):
 
     def __init__(self, equations: Equations) -> None:
         domain, coupled = equations.flow.domain, equations.coupled
-        solver, self.is_fixed = domain.problem.solver, domain.problem.time.step is not None
+        solver, self.may_continue = domain.problem.solver, domain.problem.time.step is not None
         self.equations, self.is_steep = equations, bool((domain.soils["exponent"] < 1).any())
         self.newton = Newton(
-            equations, solver.tolerance or 1e-6, solver.max_iterations or (60 if self.is_fixed else 25)
+            equations, solver.tolerance or 1e-6, solver.max_iterations or (60 if self.may_continue else 25)
         )
         self.water, self.together = equations.system(True), equations.system(True, coupled)
         self.coupled = equations.system(False, coupled) if coupled else None
@@ -89,10 +89,10 @@ def solve_water(auto: Auto, trend: Trend, ahead: float) -> bool:
         extrapolate(flow.domain.workers, flow.point, trend, ahead)
     if _insist(auto, auto.start):
         return True
-    if auto.is_fixed and _again(auto, auto.start) and _approach(auto):
+    if auto.may_continue and _again(auto, auto.start) and _approach(auto):
         return True
     can_fold = auto.is_steep or bool(flow.roots)  # where a wetter node may lose less, solutions come and go
-    return auto.is_fixed and can_fold and not _has_run_dry(auto) and _again(auto, auto.start) and _settle(auto)
+    return auto.may_continue and can_fold and not _has_run_dry(auto) and _again(auto, auto.start) and _settle(auto)
 
 
 @routine

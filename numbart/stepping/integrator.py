@@ -102,7 +102,7 @@ def _attempt(run: Integrator) -> bool:
     if start - run.marked > PROGRESS * (clock.end - clock.start):
         run.failures, run.marked = 0, start
     if control and stages.auto:
-        stages.auto.is_fixed = run.failures % STUCK == STUCK - 1
+        stages.auto.may_continue = run.failures % STUCK == STUCK - 1
     course, reach = stages.course, FULL_REACH
     if course and course.is_followed:
         end, reach = course.rows[course.step, END], course.rows[course.step, REACH]

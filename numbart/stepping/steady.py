@@ -50,7 +50,7 @@ class _Search:
         self._stages, self._flow = stages, stages.equations.flow
         self._domain, self._diagnosis = self._flow.domain, Diagnosis(stages.equations)
         self._auto = auto = Auto(stages.equations)
-        auto.together, auto.coupled, auto.is_fixed = auto.water, None, False  # the solutes stay as they are
+        auto.together, auto.coupled, auto.may_continue = auto.water, None, False  # the solutes stay as they are
         self._auto.newton.limit = self._domain.problem.solver.max_iterations or 40
         self.unit = float(np.ptp(self._domain.part.mesh.bounds, axis=0).max() / self._domain.soils["ks"].max())
         self.reason, start = "", self._domain.problem.time.start

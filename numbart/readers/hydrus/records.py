@@ -62,10 +62,6 @@ def leading_values(line: str) -> list[float]:
     return _scan(line)[0]
 
 
-def has_file(project: Path, name: str) -> bool:
-    return any(path.name.upper() == name for path in project.iterdir())
-
-
 def _text(path: Path) -> str:
     """Up to a zero byte or DOS's mark for the end of a file, past which editors leave junk."""
     data = read_bytes(path, MOST_MEGABYTES)
