@@ -42,13 +42,18 @@ BySolute = Annotated[dict[str, Any], PlainValidator(_by_solute), WithJsonSchema(
 
 
 class Irrigation(Table):
-    """Water at `rate` for a `duration`, whenever the head at `probe` is `below` this and none is being given."""
+    """Irrigation starts whenever the probe's head is below `below` and none is being given."""
 
     probe: Name
+    """The name of a `[[probe]]`."""
     below: float
+    """The head (L) that triggers it."""
     rate: Value
+    """The rate (L/T) that is added to the rain. It is not negative."""
     duration: float = Field(gt=0)
+    """How long it runs (T): at least 10⁻⁹ of the run's end."""
     lag: float = Field(default=0.0, ge=0)
+    """The time (T) from the trigger to the water, during which nothing more is triggered."""
 
 
 def _irrigation(value: Any) -> Irrigation | None:
@@ -63,32 +68,60 @@ _KEYS_BY_TYPE = {
 
 
 class Boundary(Table):
-    """The facets `on` some sides or groups, kept `where` a formula holds, and their conditions.
+    """What crosses a part of the outline. Give at most one of `head`, `total_head`, `flux` and `type`. Where no entry
+    gives one, no water crosses.
 
-    `head`, `total_head` (head + z), a river's `level` and the `threshold` at which seepage opens are lengths; `flux`
-    (positive inward), `rain` and `evaporation` are lengths per time.
+    Water conditions and inflows belong to facets, and the later entry holds on a facet. At a node, a fixed head or
+    concentration wins over any flux, and the later of two fixed values holds. Without a fixed concentration, leaving
+    water carries what is there, and evaporation carries nothing.
 
     >>> Boundary(on="top", type="atmospheric", rain=0.5).on
     ('top',)
     """
 
     name: Name | None = None
+    """Its name in the budget's columns. Without it, `on` if that is one word that no other entry uses; else
+    `boundary1`, `boundary2` by position.
+    """
     on: Places = ()
+    """Sides (`top`, `bottom`, `left`, `right`, `front`, `back`) or a mesh file's groups. Without it, the whole outline.
+    """
     where: FormulaText | None = None
+    """A condition on `x y z` that keeps the facets whose centre meets it. Keeping none is an error."""
     head: Value | None = None
+    """A fixed pressure head (L)."""
     total_head: Value | None = None
+    """A fixed Ψ + `gravity` z (L)."""
     flux: Value | None = None
+    """A flux (L/T), positive inward. Its formula may use `head`, which gives drains and leaky beds."""
     type: Literal["free-drainage", "seepage", "atmospheric", "water-level"] | None = None
+    """A condition by name. Only `atmospheric` takes the keys from `rain` to `irrigation`."""
     level: Value | None = None
+    """For `water-level`, the height z of a river or reservoir. Below it the head is hydrostatic, and above it the face
+    seeps.
+    """
     threshold: float | None = None
+    """For `seepage`, the head at which the face opens. Without it 0; negative for a suction plate."""
     rain: Value = 0.0
+    """The rain (L/T), which is not negative. If it is not given, `[weather]` gives it."""
     evaporation: Value = 0.0
+    """The potential evaporation (L/T), which is not negative. If it is not given, `[weather]` gives it."""
     min_head: float | None = None
+    """The driest head that the surface can reach. Evaporation needs it, unless `units` gives a length: it is then
+    −100,000 cm.
+    """
     max_ponding: float = Field(default=0.0, ge=0)
+    """The depth of water (L) above which rain runs off."""
     per: Literal["plan", "surface"] | None = None
+    """The area that rain, evaporation and a pond's depth are per. Without it `plan`, as a gauge measures, unless the
+    entry has no plan area or there is no gravity.
+    """
     irrigation: Annotated[Irrigation | None, BeforeValidator(_irrigation)] = None
+    """Water that a probe turns on."""
     concentration: BySolute = Field(default_factory=dict)
+    """A fixed concentration for each solute named, as in `{ c = 1 }`. Each is a value."""
     inflow_concentration: BySolute = Field(default_factory=dict)
+    """What entering water carries, written in the same way. It is 0 for a solute that is not named."""
 
     @model_validator(mode="after")
     def _has_one_water_condition(self) -> Self:

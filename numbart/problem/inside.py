@@ -37,19 +37,23 @@ PointOrLine = Annotated[
 
 
 class Well(Table):
-    """A point, or a screen between two ends, at which a total `rate` enters (volume per time; negative for a pump).
-
-    Pumping is throttled so that the head there does not fall below `min_head`.
+    """A pump or an injection. A total is a volume per time: L/T in 1D, L²/T in a plane section, and L³/T in 3D or
+    around an axis.
 
     >>> Well(name="pump", at=[5, -3], rate=-0.1).at
     ((5.0, -3.0),)
     """
 
     name: Name
+    """Its name in the budget's columns. No boundary, drain or other well may have it."""
     at: PointOrLine
+    """A point, or a screen's two ends: `[[5, -4], [5, -2]]`."""
     rate: Value
+    """The total, positive inward. It may vary in time alone."""
     min_head: float | None = None
+    """The head at which pumping is throttled. Without it, −100 times the soil's own scale of head, such as 1/α."""
     inflow_concentration: BySolute = Field(default_factory=dict)
+    """What injected water carries, as for a boundary."""
 
     @model_validator(mode="after")
     def _rate_is_a_total(self) -> Self:
@@ -59,25 +63,28 @@ class Well(Table):
 
 
 class Drain(Table):
-    """A point, or a line between two ends, that takes `conductance` × max(head, 0) in all (volume per time).
-
-    Without a `conductance` it is ideal: the head is held at 0 while water leaves.
-    """
+    """A tile drain."""
 
     name: Name
+    """Its name in the budget's columns. No boundary, well or other drain may have it."""
     at: PointOrLine
+    """A point, or a line's two ends."""
     conductance: float | None = Field(default=None, gt=0)
+    """It takes a total of `conductance` × max(Ψ, 0). Without it the drain is ideal: Ψ is held at 0 while water leaves.
+    """
 
 
 class Section(Table):
-    """A `plane`, such as "z=-30". The budget counts the water and solutes that cross it, positive along the axis.
+    """A plane for which the budget counts the water and solutes that cross it, positive along the axis.
 
     >>> Section(name="roots", plane="z = -30").axis_and_position
     ('z', -30.0)
     """
 
     name: Name
+    """Its name in the budget's columns `water_through:NAME` and `SOLUTE_through:NAME`."""
     plane: str
+    """An axis and a position inside the mesh, as in `"z=-30"`."""
 
     @property
     def axis_and_position(self) -> tuple[str, float]:

@@ -64,28 +64,41 @@ Measured = Annotated[np.ndarray | str, PlainValidator(_measured), WithJsonSchema
 
 
 class Observation(Table):
-    """Measured `values` of a probe's or the budget's `column` at `times`, or of a soil's curve at each `head`.
-
-    `error` is their standard deviation. NaN is a gap, and a pandas Series brings its own times. With `file`, the keys
-    `time`, `head`, `values` and `error` name its columns.
+    """Measurements for a fit, up to 1,000,000 in all. Give `times`, `time` or `head`. Times may repeat, and be in any
+    order. A value that is NaN, or a cell that is empty, `NA` or `-`, is a gap.
 
     >>> Observation(column="theta:sensor", times=[1, 2], values=[0.31, 0.27], error=0.01).values
     array([0.31, 0.27])
     """
 
     column: str
+    """A column of the probes or the budget, such as `theta:sensor` or `water_in:top`. With `head`, it is `theta` or
+    `conductivity`.
+    """
     values: Measured
+    """The measurements. A pandas Series brings its own times."""
     times: Annotated[Any, PlainValidator(_times), WithJsonSchema({"type": "array"})] | None = None
+    """Their times or dates."""
     error: Annotated[Any, PlainValidator(_error), WithJsonSchema({"anyOf": [{"type": "number"}, _COLUMN]})] = 1.0
+    """Their standard deviation: one number, or one for each."""
     head: Measured | None = None
+    """For points of a soil's curve, their heads."""
     soil: str | int | None = None
+    """That soil's name or position, if there are several."""
     rate: bool = False
+    """`true` if the column's rate of change was measured, such as an outflow per time."""
     log: bool = False
+    """`true` to compare decimal logarithms, as suits conductivities. `error` is then in decades."""
     file: FilePath | None = None
+    """A text table. Then `values`, `head` and `error` name its columns, though `error` may stay a number."""
     time: ColumnNames | None = None
+    """The table's column of times or dates, as for a series."""
     date_format: str | None = None
+    """The dates' spelling, as for a series."""
     missing: Annotated[tuple[Any, ...], PlainValidator(_marks), WithJsonSchema({"type": "array"})] = ()
+    """Other marks for a gap, such as `[-9999, "ERR"]`."""
     scale: float = 1.0
+    """A factor on `values`, and on `error` unless `log` is on."""
 
     def __init__(self, /, **keys: Any) -> None:
         if is_pandas(keys.get("values")) and keys.get("times") is None and keys.get("head") is None:

@@ -20,15 +20,14 @@ _RT = 8.314462618e7 * 293.15  # erg/mol at 20 °C
 
 
 class Interface(Table):
-    """Γ = coefficient c / (1 + c/a) is adsorbed per area, and the surface tension falls by the share b ln(1 + c/a).
-
-    `coefficient` is a length and `a` a concentration. Without `a` the isotherm is linear, and without `b` the water
-    does not feel the solute.
-    """
+    """Γ = coefficient c / (1 + c/a) is adsorbed per area, and the surface tension falls by the share b ln(1 + c/a)."""
 
     coefficient: NotNegative | None = None
+    """K_aw (L) at trace level. It is required without `pfas`."""
     a: Positive | None = None
+    """Szyszkowski's a, a concentration. Without it, adsorption is linear."""
     b: Annotated[float, Field(ge=0, le=1)] | None = None
+    """Szyszkowski's b. Without it, or at 0, the surface tension does not feel this solute."""
 
 
 class Compound(NamedTuple):

@@ -20,7 +20,9 @@ class ByDemand(Table):
     """A head that is linear in the potential transpiration between the listed demands, and level beyond them."""
 
     demand: Numbers
+    """Rates of potential transpiration (L/T)."""
     values: Numbers
+    """The head (L) at each of them."""
 
     @model_validator(mode="after")
     def _is_a_curve(self) -> Self:
@@ -34,12 +36,16 @@ def _h3(value: Any) -> float | ByDemand:
 
 
 class Feddes(Table):
-    """Uptake is nil above the head `h1`, full from `h2` down to `h3`, and nil below `h4`; linear in between."""
+    """Heads (L), so negative in dry soil, with `h1` > `h2` ≥ `h3` > `h4`. Uptake is linear between them."""
 
     h1: float
+    """There is no uptake above this head."""
     h2: float
+    """Uptake is full from this head down to `h3`."""
     h3: Annotated[float | ByDemand, PlainValidator(_h3), schema_of("number", "ByDemand")]
+    """The driest head with full uptake. It may depend on the potential transpiration."""
     h4: float
+    """There is no uptake below this head."""
 
     @model_validator(mode="after")
     def _falls(self) -> Self:
@@ -61,20 +67,30 @@ def _feddes(value: Any) -> Feddes | str | None:
 
 
 class SShape(Table):
-    """Uptake is reduced by 1 / (1 + (head / h50) ** exponent); `h50` is a negative head."""
+    """Uptake is multiplied by 1 / (1 + (Ψ / `h50`)^`exponent`)."""
 
     h50: float = Field(lt=0)
+    """The head (L) at which uptake is halved."""
     exponent: float = Field(gt=0)
+    """The steepness of the curve."""
 
 
 class ActiveUptake(Table):
-    """Roots make up a solute's `demand`, per area of ground and time, where their water brings less."""
+    """Roots make up what their water does not bring of a nutrient. That shortfall is spread by the root density, and
+    reduced at each point by (c − `minimum`) / (`half_saturation` + c − `minimum`). It counts in `SOLUTE_root_uptake`.
+    `linearize` refuses it.
+    """
 
     demand: Value
+    """The potential uptake in all, per area of ground and time. It may vary in time."""
     half_saturation: float = Field(gt=0, le=1e300)
+    """Michaelis and Menten's constant, a concentration."""
     minimum: float = Field(default=0.0, ge=0, le=1e300)
+    """The concentration below which roots take none."""
     compensation: float = Field(default=1.0, gt=0, le=1)
+    """The shortfall is met in full while the mean of that factor over the roots is above this."""
     water_stress: bool = False
+    """Multiply the demand by actual over potential transpiration."""
 
     @model_validator(mode="after")
     def _demand_is_of_time_alone(self) -> Self:
@@ -84,20 +100,20 @@ class ActiveUptake(Table):
 
 
 class Roots(Table):
-    """The potential `transpiration` (length per time), spread by `density` and reduced by water stress.
-
-    No roots are further than `depth` below the surface. While the mean of the stress factor is above `compensation`,
-    roots in wet soil make up for the others.
-
-    Without `transpiration`, [weather] and [crop] give it. `feddes` may be a crop's name until its problem is built.
-    """
+    """Uptake of water by roots. With neither `feddes` nor `s_shape`, they feel no stress."""
 
     transpiration: Value | None = None
+    """The potential rate (L/T), which may vary in time alone. Without it, `[weather]` and `[crop]` must give it."""
     density: SpaceValue = 1.0
+    """Where the roots are, at any scale."""
     depth: Value | None = None
+    """No roots are further than this (L) below the surface. It may vary in time alone."""
     compensation: float = Field(default=1.0, gt=0, le=1)
+    """Jarvis's critical stress index. Under 1, roots in wet soil make up for the others."""
     feddes: Annotated[Feddes | None, PlainValidator(_feddes), schema_of("Feddes", "string")] = None
+    """Feddes's stress function, by its heads or by a crop's name. A name needs `units`."""
     s_shape: Annotated[SShape | None, BeforeValidator(lambda value: None if value is None else SShape.of(value))] = None
+    """An S-shaped stress function."""
 
     def in_units(self, units: Units | None) -> Self:
         """The table with a crop's heads in the place of its name."""

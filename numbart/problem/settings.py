@@ -51,22 +51,28 @@ Moments = Annotated[
 
 
 class Time(Table):
-    """The run's span. With `step` the steps are fixed; without it they adapt to `tolerance`, up to `max_step`.
-
-    `start` and `end` may be dates. A dated `start` is time 0, and in a `Problem` both are numbers.
-
-    With `steady` the flow is the steady one throughout. Without an `end`, the run then lasts one unit of time.
-    """
+    """The run's span and its steps. An output time or a jump in a series cuts the step that it falls in."""
 
     model_config = ConfigDict(json_schema_extra={"required": []})
 
     end: Moment
+    """The end, as a time (T) or a date. With `steady` it may be left out, and the run lasts one unit of time."""
     start: Moment = 0.0
+    """The start, as a time (T) or a date. A date is then time 0, and in a `Problem` all times are numbers."""
     step: float | None = Field(default=None, gt=0)
+    """Fixed steps: step n ends at `start + n*step`, and one that does not converge is an error. Without it, steps
+    adapt.
+    """
     tolerance: float | None = Field(default=None, gt=0, lt=1)
+    """For adaptive steps, a step's error relative to each field's range. Without it 2 · 10⁻⁴ for water and 5 · 10⁻⁵ for
+    solutes.
+    """
     max_step: float | None = Field(default=None, gt=0)
+    """For adaptive steps, the longest (T)."""
     order: int | None = Field(default=None, ge=1, le=2)
+    """The order in time. Without it 2 for adaptive steps, and 1 with `step`, a published scheme or a lagged flux."""
     steady: bool = False
+    """Solve for the steady flow. `[initial]` is then a guess, and may be left out."""
 
     def __init__(self, /, **keys: Any) -> None:
         if keys.get("steady") is not True or "end" in keys:
@@ -112,9 +118,13 @@ class Stabilisation(Table):
     """The L-scheme's constants. Those left out are derived from the soil."""
 
     head: float | None = Field(default=None, ge=0)
+    """L_head, on the change of head in the flow equation."""
     theta: float | None = Field(default=None, ge=0)
+    """L_theta, on the change of θ in the flow equation."""
     capillary: float | None = Field(default=None, ge=0)
+    """L_capillary, on the change of θ in the capillary law."""
     solute: float | None = Field(default=None, ge=0)
+    """L_solute, on the change of concentration."""
 
 
 def _l_iterations(value: Any) -> Any:
@@ -137,25 +147,37 @@ class Solver(Table):
     """How each step is solved. The defaults are meant to need no tuning."""
 
     linearization: Literal["auto", "newton", "l-scheme", "mixed"] = "auto"
+    """The nonlinear iteration: Newton's method with safeguards, or one of the published schemes."""
     coupling: Literal["auto", "monolithic", "splitting"] = "auto"
+    """Whether flow and transport are solved as one system or in turns."""
     transport_flux: Literal["current", "lagged"] = "current"
+    """`lagged` carries solutes with the previous step's flux."""
     tolerance: float | None = Field(default=None, gt=0)
+    """Where the nonlinear iteration stops. Without it, 10⁻⁶."""
     max_iterations: int | None = Field(default=None, ge=1)
+    """The most iterations of a step. Without it, the scheme chooses."""
     l: Annotated[Stabilisation, BeforeValidator(Stabilisation.of)] = Field(
         default_factory=Stabilisation.model_construct
     )
+    """The L-scheme's constants."""
     l_iterations: Annotated[
         int | Literal["adaptive"],
         PlainValidator(_l_iterations),
         WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 0}, {"const": "adaptive"}]}),
     ] = 5
+    """The L-scheme's iterations before `mixed` turns to Newton. With `adaptive` it decides for itself, and may turn
+    back.
+    """
     anderson: int = Field(default=0, ge=0, le=DEEPEST_ANDERSON)
+    """The depth of Anderson acceleration for the L-scheme's iterations, in `l-scheme` or `mixed`."""
     linear: Annotated[
         Literal["auto", "amg", "direct", "pyamg"] | Callable[[Any], Any],
         PlainValidator(_linear),
         WithJsonSchema({"enum": list(LINEAR_SOLVERS)}),
     ] = "auto"
+    """The linear solver. From Python it may also be a function that takes a matrix and returns its preconditioner."""
     threads: int | None = Field(default=None, ge=1, le=1024)
+    """How many threads to use. Without it, the solver chooses."""
 
     @model_validator(mode="after")
     def _has_an_l_scheme_to_accelerate(self) -> Self:
@@ -181,11 +203,14 @@ class Solver(Table):
 
 
 class Output(Table):
-    """When fields are saved, besides the start and the end; and the wall time between checkpoints."""
+    """When fields are saved. The start and the last time reached always are."""
 
     times: Moments | None = None
+    """The other times or dates to save. Those past the end wait for a resumed run."""
     every: float | None = Field(default=None, gt=0)
+    """Or save at `start + k*every`, up to 1,000,000 times."""
     checkpoint_seconds: float = Field(default=300.0, ge=0)
+    """The wall time between checkpoints; 0 for every step."""
 
     @model_validator(mode="after")
     def _has_one_schedule(self) -> Self:

@@ -19,7 +19,7 @@ from numbart.problem.tables import Units
 from numbart.soils.immobile import FASTEST
 from numbart.soils.soil import Soil
 from numbart.soils.sorption import ISOTHERMS, Isotherm
-from numbart.values.kinds import SpaceValue, Value, formula_text, schema_of
+from numbart.values.kinds import FORMULA, SpaceValue, Value, formula_text, schema_of
 from numbart.values.numbers import NUMBER_LIST, not_negative
 from numbart.values.table import Table, plain_name
 
@@ -94,26 +94,29 @@ def _at_most(limit: float, value: Any) -> float:
     return checked
 
 
+_AMOUNT = {"type": "number", "minimum": 0}
 Share = Annotated[
-    float | dict[str, float], PlainValidator(partial(_by_soil, partial(_at_most, 1.0))), schema_of("number", "object")
+    float | dict[str, float],
+    PlainValidator(partial(_by_soil, partial(_at_most, 1.0))),
+    schema_of(_AMOUNT | {"maximum": 1}, "object"),
 ]
 Exchange = Annotated[
     float | dict[str, float],
     PlainValidator(partial(_by_soil, partial(_at_most, FASTEST))),
-    schema_of("number", "object"),
+    schema_of(_AMOUNT | {"maximum": FASTEST}, "object"),
 ]
 Amount = Annotated[
-    float | dict[str, float], PlainValidator(partial(_by_soil, not_negative)), schema_of("number", "object")
+    float | dict[str, float], PlainValidator(partial(_by_soil, not_negative)), schema_of(_AMOUNT, "object")
 ]
 Dispersivity = Annotated[
-    Any, PlainValidator(partial(_by_soil, _dispersivities)), schema_of("number", NUMBER_LIST, "object")
+    Any, PlainValidator(partial(_by_soil, _dispersivities)), schema_of(_AMOUNT, NUMBER_LIST, "object")
 ]
 _ISOTHERM = {"$table": "Isotherm"}
 Sorption = Annotated[
     Any, PlainValidator(_sorption), schema_of(_ISOTHERM, {"type": "object", "additionalProperties": _ISOTHERM})
 ]
 Reaction = Annotated[
-    str | dict[str, str], PlainValidator(partial(_by_soil, formula_text)), schema_of("string", "number", "object")
+    str | dict[str, str], PlainValidator(partial(_by_soil, formula_text)), schema_of(FORMULA, "number", "object")
 ]
 
 
@@ -134,32 +137,53 @@ class SoluteParameters:
 
 
 class Solute(Table):
-    """A solute. Diffusions are length² per time, dispersivities lengths, and decays per time.
-
-    Each parameter from `diffusion` to `reaction`, except `tortuosity`, may be a dict by soil name.
+    """A dissolved substance. Each key from `diffusion` to `reaction`, except `tortuosity`, may be a table that names
+    every soil, as in `decay = { loam = 0.1, sand = 0 }`.
 
     >>> Solute(name="nitrate", dispersivity=(2, 0.2), parent="ammonium").parents
     {'ammonium': 1.0}
     """
 
     name: Name = "c"
+    """Its name, which may not be a result's column or field, nor a formula's variable or function. Formulas can use it
+    if it is an identifier.
+    """
     initial: SpaceValue | None = None
+    """The concentration at the start. Without it 0, or that of `initial.result`."""
     diffusion: Amount = 0.0
+    """The bulk coefficient D (L²/T): the flux is −D∇c, whatever θ is."""
     molecular_diffusion: Amount = 0.0
+    """The coefficient in free water (L²/T). It is multiplied by θ and the tortuosity."""
     tortuosity: Literal["millington-quirk", "moldrup", "none"] = "millington-quirk"
+    """Millington and Quirk's θ^(7/3) / θ_s², Moldrup's 0.66 (θ / θ_s)^(8/3), or 1, for all soils."""
     dispersivity: Dispersivity = 0.0
+    """The longitudinal dispersivity (L), or `[longitudinal, transverse]`. One number leaves the transverse at 0."""
     sorption: Sorption | None = None
+    """An isotherm."""
     exchange: Exchange = 0.0
+    """The rate ω (1/T): immobile water gains ω (c − c_im)."""
     mobile_sites: Share = 1.0
+    """In a soil with immobile water, the share of the sorption sites that touch mobile water."""
     decay: Amount = 0.0
+    """The first-order rate of decay (1/T)."""
     sorbed_decay: Amount | None = None
+    """The rate for the mass on sites and at the air-water interface, if it is not `decay`."""
     reaction: Reaction | None = None
+    """A loss per volume of soil and time, as a function of `x y z t theta saturation head` and solutes."""
     parent: Annotated[str | dict[str, float], PlainValidator(_parent), schema_of("string", "object")] | None = None
+    """A solute whose decay this one gains; or `{ name = yield }` for a share, of one parent or several."""
     source: Value = 0.0
-    root_uptake: Annotated[bool | float, PlainValidator(_root_uptake), schema_of("boolean", "number")] = False
+    """A gain per volume of soil and time."""
+    root_uptake: Annotated[bool | float, PlainValidator(_root_uptake), schema_of("boolean", _AMOUNT)] = False
+    """`true` if roots take the solute with their water, or a cap on the concentration that they take."""
     active_uptake: Annotated[ActiveUptake, PlainValidator(ActiveUptake.of), schema_of("ActiveUptake")] | None = None
+    """What roots take beyond that."""
     interface: Annotated[Interface, PlainValidator(Interface.of), schema_of("Interface")] | None = None
+    """Adsorption at the air-water interface."""
     pfas: Annotated[str, PlainValidator(compound_name), schema_of("string")] | None = None
+    """A compound's name, which fills in the keys of `interface`, and `molecular_diffusion`, that are not given. It
+    needs all three `units`.
+    """
 
     @model_validator(mode="after")
     def _interface_is_complete(self) -> Self:

@@ -43,17 +43,21 @@ def _concentration_unit(value: Any) -> Any:
 
 
 class Units(Table):
-    """The units that the numbers are in. They serve labels, textures, PFAS and dates, and convert nothing else.
+    """The units that the numbers are in. They convert nothing: they label plots, size textures, PFAS and a station's
+    weather, put dates on the run's clock, and turn on a warning for a parameter far outside any soil's range.
 
     >>> Units(length="m", time="h").day
     24.0
     """
 
     length: Annotated[Literal["mm", "cm", "m"] | None, BeforeValidator(_unit)] = None
+    """The unit of length, L."""
     time: Annotated[Literal["s", "min", "h", "day", "year"] | None, BeforeValidator(_unit)] = None
+    """The unit of time, T. A year has 365.25 days."""
     concentration: Annotated[
         Literal["ng/L", "ug/L", "mg/L", "mg/cm3", "mol/m3"] | None, BeforeValidator(_concentration_unit)
     ] = None
+    """The unit of concentration."""
 
     @property
     def cm(self) -> float | None:
@@ -72,15 +76,19 @@ class Units(Table):
 
 
 class Initial(Table):
-    """The start: `head` (length), `theta` or both; or `result`, the folder of an earlier run on the same mesh.
-
-    With `steady` the run starts from the steady flow, and those are only a guess, which may be left out.
+    """The water at the start. Give `head`, `theta` or both, whatever `tau` is: one alone puts the other in equilibrium.
+    Or give `result` alone.
     """
 
     head: SpaceValue | None = None
+    """The pressure head (L)."""
     theta: SpaceValue | None = None
+    """The water content."""
     result: FilePath | None = None
+    """The folder of an earlier run on the same mesh, whose last state is the start."""
     steady: bool = False
+    """Start from the steady flow under the data of `time.start`. The other keys are then a guess, and may be left out.
+    """
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -97,10 +105,12 @@ class Initial(Table):
 
 
 class Flow(Table):
-    """`source` adds water (volume per volume of soil and time); `gravity` is 0 for a horizontal problem."""
+    """A source of water, and gravity."""
 
     source: Value = 0.0
+    """Water added per volume of soil (1/T). It carries no solute, in or out."""
     gravity: float = Field(default=1.0, ge=0)
+    """0 for a horizontal problem; for a tilted column, the cosine of its angle to the vertical."""
 
 
 def _list_of_numbers(value: Any) -> tuple[float, ...]:
@@ -118,4 +128,6 @@ class Probe(Table):
     """A point whose head, water content and concentrations are recorded at every step."""
 
     name: Name
+    """Its name in the columns of `probes`."""
     at: Numbers
+    """Its coordinates."""

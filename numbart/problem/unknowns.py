@@ -45,12 +45,16 @@ def _bounds(value: Any) -> dict[str, tuple[float, float]]:
 
 
 class Unknowns(Table):
-    """Dotted keys, each with its lower and upper bound; and the number of `starts`, counting the first guess."""
+    """The keys that a fit estimates. A run is the same without them. From Python this table is a dict."""
 
     model_config = ConfigDict(json_schema_extra={"additionalProperties": {"type": ["array", "object"]}, "required": []})
 
     bounds: Annotated[dict[str, tuple[float, float]], PlainValidator(_bounds), WithJsonSchema({"type": "object"})]
+    """Up to 100 dotted keys, each with its lower and upper bound, which may be `inf`. They may stand directly under
+    `[fit]`: `"soil.0.n" = [1.1, 3]`.
+    """
     starts: int = Field(default=1, ge=1, le=MOST_STARTS)
+    """The number of searches: one from the case's values, and the others spread between the bounds."""
 
     def __init__(self, /, **keys: Any) -> None:
         dotted = {

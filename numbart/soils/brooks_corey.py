@@ -10,7 +10,7 @@ from numbart.soils.soil import Law, LawSoil, Positive, Shape
 
 
 class BrooksCorey(LawSoil):
-    """`air_entry` is a suction (a positive length), `pore_index` is λ, and `ks` is a length per time.
+    """S = (`air_entry` / |Ψ|)^λ and K = K_s S^(3 + 2/λ).
 
     >>> BrooksCorey(theta_r=0.02, theta_s=0.417, air_entry=7.26, pore_index=0.592, ks=504).model
     'brooks-corey'
@@ -19,7 +19,9 @@ class BrooksCorey(LawSoil):
     in_lanes: ClassVar[bool] = True
     model: Literal["brooks-corey"] = "brooks-corey"
     air_entry: Positive
+    """The suction (L) up to which the soil stays saturated."""
     pore_index: Positive
+    """The index of pore sizes, λ."""
 
     def law(self) -> tuple[Law, tuple[float, ...]]:
         return _law, (self.air_entry, self.pore_index, self.ks)

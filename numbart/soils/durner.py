@@ -17,7 +17,8 @@ _TWO = Field(min_length=2, max_length=2)
 
 
 class Durner(LawSoil):
-    """`alpha` (per length) and `n` hold two numbers each, and `weight` is the second system's share of the pores.
+    """Two van Genuchten pore systems, for a structured soil: S = w₁S₁ + w₂S₂, and K = K_s S^l (Σ wᵢαᵢ (1 − (1 −
+    Sᵢ^(1/mᵢ))^mᵢ) / Σ wᵢαᵢ)². A dotted key picks one number of a pair: `soil.0.alpha.1`.
 
     >>> Durner(theta_r=0.05, theta_s=0.45, alpha=(0.01, 0.1), n=(1.5, 2.5), weight=0.2, ks=5).l
     0.5
@@ -26,9 +27,13 @@ class Durner(LawSoil):
     in_lanes: ClassVar[bool] = True
     model: Literal["durner"] = "durner"
     alpha: Annotated[tuple[Positive, ...], _TWO]
+    """The two systems' α (1/L)."""
     n: Annotated[tuple[Steepness, ...], _TWO]
+    """The two systems' n."""
     weight: Annotated[float, Field(ge=0, le=1)]
+    """The second system's share of the pores, w₂."""
     l: float = 0.5
+    """The pore connectivity."""
 
     @model_validator(mode="after")
     def _conductivity_falls_as_it_dries(self) -> Self:

@@ -21,7 +21,8 @@ _SUCTIONS = np.logspace(-12, 12, 241)  # wide enough for any unit of length
 
 
 class FormulaSoil(Soil):
-    """Give `conductivity`, and either `water_content` (of a negative `head`) or `capillary_pressure` (of `theta`).
+    """A soil of your own. Give `capillary_pressure` or `water_content`. With `water_content`, `head` is the equilibrium
+    head in clean water, so that it too is a function of θ; with `capillary_pressure` it is Ψ itself.
 
     >>> FormulaSoil(theta_r=0, theta_s=1, capillary_pressure="(1 - theta)**2.5", conductivity="theta**3").model
     'formula'
@@ -29,8 +30,11 @@ class FormulaSoil(Soil):
 
     model: Literal["formula"] = "formula"
     capillary_pressure: FormulaText | None = None
+    """The suction at rest (L), as a function of `theta`, `saturation` and solutes."""
     water_content: FormulaText | None = None
+    """θ as a function of a negative `head`."""
     conductivity: FormulaText
+    """K (L/T) as a function of `theta`, `saturation`, `head`, solutes and `head_old`, the head at the previous step."""
 
     @model_validator(mode="after")
     def _one_curve(self) -> Self:

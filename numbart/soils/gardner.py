@@ -12,7 +12,7 @@ _TAIL = 200.0  # below exp(-200) the curve goes on as a power, since a saturatio
 
 
 class Gardner(LawSoil):
-    """`alpha` is per length, and `ks` a length per time.
+    """S = K / K_s = exp(αΨ).
 
     >>> Gardner(theta_r=0.15, theta_s=0.45, alpha=0.25, ks=1.1).model
     'gardner'
@@ -21,6 +21,7 @@ class Gardner(LawSoil):
     in_lanes: ClassVar[bool] = True
     model: Literal["gardner"] = "gardner"
     alpha: Positive
+    """The inverse of a typical suction, α (1/L)."""
 
     def law(self) -> tuple[Law, tuple[float, ...]]:
         return _law, (self.alpha, self.ks)

@@ -16,14 +16,22 @@ MOST_CROSSING = 0.02  # in S. Curves of different n always cross at one end, mos
 
 
 class Hysteresis(Table):
-    """The main wetting curve, and how the soil passes between it and its own, which is the main drying curve."""
+    """The main wetting curve of a van Genuchten or Gardner soil or of a texture, and how the soil passes between that
+    and its own curve, which is the main drying one.
+    """
 
     wetting_alpha: Annotated[float, Field(gt=0)]
+    """The wetting curve's α (1/L), up to 100 times the soil's own. Twice the soil's own is usual."""
     wetting_n: Annotated[float, Field(gt=1, le=25)] | None = None
+    """Its n, if that differs. It may rise above the drying curve by at most 0.02 in S."""
     wetting_theta_s: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The water content at which it ends, if it traps air."""
     wetting_ks: Annotated[float, Field(gt=0)] | None = None
+    """The conductivity there (L/T), at most `ks`; not for play. Without it, K depends on θ alone."""
     model: Literal["scaling", "play", "kool-parker"] = "scaling"
+    """How the soil passes between the main curves."""
     start: Literal["drying", "wetting"] = "drying"
+    """The main curve of the initial state."""
 
     def check_alpha(self, alpha: float) -> None:
         if self.wetting_alpha < alpha:

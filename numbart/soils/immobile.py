@@ -17,17 +17,24 @@ Rate = Annotated[float, Field(ge=0, le=FASTEST)]
 
 
 class SoilMatrix(Table):
-    """It gains water at the rate `exchange` (per time) times the mobile pores' saturation less its own.
-
-    With van Genuchten's `alpha` and `n` it has a head of its own, and the heads drive the exchange instead.
+    """A matrix that trades water with the mobile pores. The soil's own keys, `initial.theta` and the field `theta` then
+    describe only those pores.
     """
 
     theta_r: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The matrix's least water content."""
     theta_s: Annotated[float, Field(gt=0, lt=1)]
+    """Its greatest water content."""
     exchange: Rate
+    """It gains water at this rate (1/T) times the pores' saturation less its own."""
     alpha: Annotated[float, Field(ge=1e-12, le=1e12)] | None = None
+    """With `n`, this α (1/L) gives the matrix a van Genuchten curve. Its head then drives the exchange, which is in
+    1/(L T).
+    """
     n: Annotated[float, Field(ge=1.01, le=10)] | None = None
+    """That curve's n."""
     l: Annotated[float, Field(ge=-2, le=20)] = 0.5
+    """Mualem's pore connectivity for that curve."""
 
     @model_validator(mode="after")
     def _holds_water(self) -> Self:

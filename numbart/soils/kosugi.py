@@ -16,7 +16,8 @@ _TAIL = 20.0  # past this x the curves fall only as 1 / x, since a saturation th
 
 
 class Kosugi(LawSoil):
-    """`median` is the suction (a positive length) at half saturation, and `sigma` the spread of its logarithm.
+    """Log-normal pores. With x = ln(|Ψ| / `median`) / σ and Q the normal distribution's upper tail, S = Q(x) and K =
+    K_s S^l Q(x + σ)².
 
     >>> Kosugi(theta_r=0.05, theta_s=0.45, median=90, sigma=1.1, ks=5).l
     0.5
@@ -24,8 +25,11 @@ class Kosugi(LawSoil):
 
     model: Literal["kosugi"] = "kosugi"
     median: Positive
+    """The suction (L) at half saturation."""
     sigma: Annotated[float, Field(ge=0.05, le=6)]
+    """The spread of the suction's logarithm, σ."""
     l: float = 0.5
+    """The pore connectivity."""
 
     @model_validator(mode="after")
     def _conductivity_falls_as_it_dries(self) -> Self:

@@ -33,21 +33,41 @@ class Shape(NamedTuple):
 
 
 class SoilTable(Table):
-    """The keys of `[[soil]]` that do not depend on the model."""
+    """A soil has a `model` with that model's keys, or a `texture`. Later soils paint over earlier ones. The saturation
+    S is (θ − θ_r) / (θ_s − θ_r). Every soil takes these keys.
+    """
 
     name: str | None = None
+    """Its name in a solute's tables by soil, in messages and in dotted keys."""
     where: FormulaText | None = None
+    """A condition on `x y z`: the soil fills the cells whose centre meets it. Without `where` or `region`, it fills
+    all.
+    """
     region: str | int | tuple[str | int, ...] | None = None
+    """The regions of the mesh file that it fills, by name or number."""
     tau: NumberOrFormula = 0.0
+    """The dynamic capillarity τ (L T), which may depend on `theta` or `saturation`."""
     surface_tension: NumberOrFormula = 1.0
+    """The surface tension relative to clean water, which may depend on solutes. It multiplies the capillary pressure.
+    """
     hysteresis: HysteresisTable | None = None
+    """A main wetting curve. The soil's own keys are then the main drying curve."""
     anisotropy: tuple[Positive, ...] | None = None
+    """A factor on the conductivity for each axis."""
     ks_factor: SpaceValue = 1.0
+    """A factor on the conductivity of each cell."""
     specific_storage: NotNegative = 0.0
+    """The water that saturated soil gains per unit of head (1/L)."""
     bulk_density: Positive | None = None
+    """The mass of dry soil per volume (M/L³). Sorption needs it."""
     immobile_water: ImmobileWater | None = None
+    """A constant part of θ that does not flow, or a matrix that trades water with the pores."""
     interface_area: FormulaText | None = None
+    """The air-water area per volume (1/L), as a function of `theta` or `saturation`. Without it the area is the
+    thermodynamic one, which needs `units.length`.
+    """
     roughness: Annotated[float, Field(ge=0, le=1e6)] = 1.0
+    """A factor on the thermodynamic area."""
 
     @model_validator(mode="after")
     def _tau_is_not_negative(self) -> Self:
@@ -80,7 +100,9 @@ class Soil(SoilTable):
     """A soil with a model."""
 
     theta_r: Annotated[float, Field(ge=0, lt=1)]
+    """The residual water content."""
     theta_s: Annotated[float, Field(gt=0, le=1)]
+    """The saturated water content."""
 
     @model_validator(mode="after")
     def _holds_water(self) -> Self:
@@ -110,6 +132,7 @@ class LawSoil(Soil):
 
     in_lanes: ClassVar[bool] = False  # whether the law also compiles for `runtime.lanes`, as large meshes prefer
     ks: Positive
+    """The saturated conductivity (L/T)."""
 
     def law(self) -> tuple[Law, tuple[float, ...]]:
         """The law, and the numbers to call it with."""

@@ -24,10 +24,14 @@ def isotherm_at(record: Any, c: float, here: Any, out: Any) -> tuple[float, floa
 
 
 class Isotherm(Table):
-    """The share `equilibrium` of the sites follows it at once, and the others at the first-order `rate` (per time)."""
+    """The amount sorbed per mass of soil is s, as in `sorption = { model = "linear", kd = 0.25 }`. Every isotherm takes
+    these keys.
+    """
 
     equilibrium: Annotated[float, Field(ge=0, le=1)] = 1.0
+    """The share of the sites that follow the isotherm at once."""
     rate: Rate | None = None
+    """The first-order rate (1/T) of the other sites."""
 
     @model_validator(mode="after")
     def _kinetic_sites_have_a_rate(self) -> Self:
@@ -45,6 +49,7 @@ class Linear(Isotherm):
 
     model: Literal["linear"] = "linear"
     kd: NotNegative
+    """The distribution coefficient (L³/M). 0 stands for a soil that holds nothing."""
 
     def law(self) -> tuple[Law, tuple[float, ...]]:
         return _linear, (self.kd,)
@@ -60,7 +65,9 @@ class Freundlich(Isotherm):
 
     model: Literal["freundlich"] = "freundlich"
     k: NotNegative
+    """The amount sorbed at a concentration of 1."""
     exponent: Positive
+    """Freundlich's exponent."""
 
     def law(self) -> tuple[Law, tuple[float, ...]]:
         return _freundlich, (self.k, self.exponent)
@@ -78,7 +85,9 @@ class Langmuir(Isotherm):
 
     model: Literal["langmuir"] = "langmuir"
     k: NotNegative
+    """The inverse of the concentration at which half of the sites are taken."""
     capacity: NotNegative
+    """The most that can be sorbed per mass of soil."""
 
     def law(self) -> tuple[Law, tuple[float, ...]]:
         return _langmuir, (self.k, self.capacity)

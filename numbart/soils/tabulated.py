@@ -39,9 +39,9 @@ class Knots(NamedTuple):
 
 
 class TableSoil(LawSoil):
-    """`head` (0 or negative), `theta` and `conductivity` are lists, or the names of columns in `file`.
-
-    `theta_s` and `ks` are the values at a head of 0, by default those of the wettest row.
+    """From 3 to 10,000 measured points, from wet to dry or the other way. θ and K may not rise as the soil dries.
+    Between points, θ and ln K are monotone cubics in ln |Ψ|. Past the driest, θ − θ_r and K fall on as powers of the
+    suction.
 
     >>> TableSoil(head=[0, -10, -100], theta=[0.43, 0.41, 0.24], conductivity=[25, 5.4, 0.03]).loaded(Path()).ks
     25.0
@@ -49,12 +49,19 @@ class TableSoil(LawSoil):
 
     model: Literal["table"] = "table"
     theta_r: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The residual water content."""
     theta_s: Annotated[float, Field(gt=0, le=1)] | None = None  # type: ignore[assignment]  # `loaded` fills it in
+    """The water content at a head of 0. Without it and `ks`, the soil is saturated from the wettest row's head up."""
     ks: Positive | None = None  # type: ignore[assignment]
+    """The conductivity (L/T) at a head of 0. Without it, the wettest row's."""
     head: Column
+    """The heads (L), 0 or negative, or the name of their column in `file`."""
     theta: Column
+    """The water contents, or the name of their column."""
     conductivity: Column
+    """The conductivities (L/T), all above 0, or the name of their column."""
     file: FilePath | None = None
+    """A text table of the points."""
 
     @model_validator(mode="after")
     def _holds_water(self) -> Self:

@@ -26,22 +26,29 @@ TEXTURES = {  # theta_r, theta_s, alpha (1/cm), n, ks (cm/day)
 
 
 class Texture(SoilTable):
-    """A van Genuchten soil by the name of its texture. The problem needs `units`.
-
-    Any van Genuchten key that is given overrides the texture's.
+    """A van Genuchten soil with the mean parameters of Carsel and Parrish (1988). It needs `units`. Any other key that
+    is given overrides the texture's, in the case's units.
 
     >>> Texture(texture="Sandy Loam").resolve(cm=0.01, day=1).alpha
     7.5
     """
 
     texture: str
+    """The name of one of the twelve USDA textures, such as `sandy-loam`."""
     theta_r: NotNegative | None = None
+    """The residual water content."""
     theta_s: Positive | None = None
+    """The saturated water content."""
     alpha: Positive | None = None
+    """Van Genuchten's α (1/L)."""
     n: Steepness | None = None
+    """Van Genuchten's n."""
     ks: Positive | None = None
+    """The saturated conductivity (L/T)."""
     l: float | None = None
+    """Mualem's pore connectivity."""
     air_entry: NotNegative | None = None
+    """A suction (L) up to which the soil stays saturated."""
 
     @field_validator("texture")
     @classmethod

@@ -22,7 +22,7 @@ Steepness = Annotated[float, Field(gt=1, le=25)]
 
 
 class VanGenuchten(LawSoil):
-    """`alpha` is per length, `ks` a length per time, and `air_entry` a suction (a positive length).
+    """S = (1 + (α|Ψ|)ⁿ)^−m with m = 1 − 1/n, and Mualem's K = K_s S^l (1 − (1 − S^(1/m))^m)².
 
     >>> VanGenuchten(theta_r=0.078, theta_s=0.43, alpha=0.036, n=1.56, ks=24.96).l
     0.5
@@ -31,9 +31,13 @@ class VanGenuchten(LawSoil):
     in_lanes: ClassVar[bool] = True
     model: Literal["van-genuchten"] = "van-genuchten"
     alpha: Positive
+    """The inverse of a typical suction, α (1/L)."""
     n: Steepness
+    """The steepness of the retention curve."""
     l: float = 0.5
+    """The pore connectivity."""
     air_entry: NotNegative = 0.0
+    """A suction (L) up to which the soil stays saturated."""
 
     @model_validator(mode="after")
     def _conductivity_falls_as_it_dries(self) -> Self:

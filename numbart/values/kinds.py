@@ -66,16 +66,17 @@ def schema_of(*kinds: str | dict[str, Any]) -> WithJsonSchema:
     return WithJsonSchema({"anyOf": choices})
 
 
+FORMULA = {"type": "string", "format": "formula"}
 Function = Callable[[np.ndarray, float], Any]
-FormulaText = Annotated[str, PlainValidator(formula_text), schema_of("string", "number")]
-NumberOrFormula = Annotated[float | str, PlainValidator(number_or_formula), schema_of("number", "string")]
+FormulaText = Annotated[str, PlainValidator(formula_text), schema_of(FORMULA, "number")]
+NumberOrFormula = Annotated[float | str, PlainValidator(number_or_formula), schema_of("number", FORMULA)]
 SpaceValue = Annotated[
     float | str | Profile | Data | np.ndarray | Function,
     PlainValidator(space_value),
-    schema_of("number", "string", NUMBER_LIST, "Profile", "Data"),
+    schema_of("number", FORMULA, NUMBER_LIST, "Profile", "Data"),
 ]
 Value = Annotated[
     float | str | Profile | Data | Series | np.ndarray | Function,
     PlainValidator(any_value),
-    schema_of("number", "string", NUMBER_LIST, "Profile", "Data", "Series"),
+    schema_of("number", FORMULA, NUMBER_LIST, "Profile", "Data", "Series"),
 ]

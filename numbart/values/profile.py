@@ -29,9 +29,13 @@ class Profile(Table):
     z: Annotated[
         np.ndarray | str, PlainValidator(_heights), WithJsonSchema({"anyOf": [NUMBER_LIST, {"type": "string"}]})
     ]
+    """Heights, not depths, in either order; or the name of the file's column of them."""
     values: Array | None = None
+    """One value for each height."""
     file: FilePath | None = None
+    """A text table, in place of the lists."""
     column: str | None = None
+    """The table's column of values."""
 
     @model_validator(mode="after")
     def _is_listed_or_in_a_file(self) -> Self:
@@ -72,6 +76,7 @@ class Data(Table):
     """An array of the mesh file, by its name."""
 
     data: str
+    """The name of a scalar array, per node or per cell."""
 
 
 def _out_of_order(heights: np.ndarray) -> int | None:

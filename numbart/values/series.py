@@ -97,23 +97,30 @@ class Origin:
 
 
 class Series(Table):
-    """A value that holds from each time to the next, or is linear between them.
-
-    `values` may be a pandas Series, whose index then gives the times. `scale` multiplies the values.
+    """A value that changes in time: two lists, two columns of a text table, or a pandas Series.
 
     >>> Series(times=[0, 0.25], values=[100, 0]).interpolate
     'step'
     """
 
     times: Annotated[np.ndarray, PlainValidator(_times), WithJsonSchema({"type": "array"})] | None = None
+    """Rising numbers, or dates."""
     values: Array | None = None
+    """One value for each time. From Python it may be a pandas Series, whose index then gives the times."""
     file: FilePath | None = None
+    """A text table, in place of the lists."""
     time: ColumnNames | None = None
+    """The table's column of times or dates, or a list of the columns that a date is split over."""
     column: str | None = None
+    """The table's column of values."""
     scale: float = 1.0
+    """A factor on the values: 0.1 turns mm/day into cm/day."""
     interpolate: Literal["step", "linear"] = "step"
+    """With `step`, a value holds from its time to the next."""
     date_format: str | None = None
+    """The dates' spelling in `strptime` codes, such as `"%d/%m/%Y"`. Split columns are joined by spaces first."""
     replace: Marks | None = None
+    """What the file's marks stand for, before scaling: `{ Ip = 0, "-1" = 0, "" = 0 }`."""
 
     _origin: Origin = PrivateAttr(default=Origin())
 

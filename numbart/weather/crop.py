@@ -30,18 +30,21 @@ OfTime = Annotated[float | str | Series | Function, PlainValidator(_of_time), sc
 
 
 class Crop(Table):
-    """The demand is `coefficient` times the reference. The soil gets exp(−extinction × lai) of it, the roots the rest.
-
-    `interception` is the depth of rain (a length) that the leaves hold, per unit of `lai`.
+    """Leaves, which share the weather's demand between soil and roots. Without them the soil is bare, and gets all of
+    it.
 
     >>> Crop(lai="min(0.05*t, 3)").extinction
     0.46
     """
 
     lai: OfTime
+    """The leaf area index, from 0 to 20. It may vary in time alone."""
     extinction: float = Field(default=0.46, gt=0, le=3)
+    """The soil gets exp(−`extinction` × `lai`) of the demand, and the roots the rest."""
     coefficient: OfTime = 1.0
+    """The demand of crop and soil over the reference, from 0 to 3. It may vary in time alone."""
     interception: float = Field(default=0.0, ge=0)
+    """The depth of water (L) that the leaves hold per unit of `lai`; about 0.025 cm."""
 
 
 def breaks_of(value: Any) -> np.ndarray:

@@ -24,11 +24,14 @@ _NEEDS: dict[str, list[tuple[str, ...]]] = {
 
 
 class Column(Table):
-    """A column of the station's file. `scale` turns it into the unit that its key asks for."""
+    """A column of the station's file that needs more than its name."""
 
     column: str
+    """Its name."""
     scale: float = Field(default=1.0, gt=0)
+    """A factor that turns it into the unit that its key asks for."""
     replace: Marks | None = None
+    """What its marks stand for, as for a series."""
 
 
 def _reading(value: Any) -> Column | Series | float:
@@ -45,30 +48,45 @@ Reading = Annotated[Column | Series | float, PlainValidator(_reading), schema_of
 
 
 class Weather(Table):
-    """A station's rows: rain and `reference` in mm per row, °C, %, radiation in MJ/m² per row, wind in m/s at 2 m.
-
-    Each is a column of `file`, a pandas Series, or one number for all rows. `elevation` is in metres.
+    """A station's table, in a station's units. Each key from `rain` on is a column of `file`, or one number for all
+    rows. From Python it may be a pandas Series, and then no file is needed.
 
     >>> Weather(file="station.csv", time="date", rain="prcp", reference={"column": "EV24", "scale": 0.1}).rain.column
     'prcp'
     """
 
     file: FilePath | None = None
+    """A text table. Each row holds from its time to the next."""
     time: ColumnNames | None = None
+    """Its column of dates, or a list of the columns that a date is split over."""
     date_format: str | None = None
+    """The dates' spelling, if it is not clear."""
     method: Literal["penman-monteith", "hargreaves", "makkink"] | None = None
+    """How the demand is worked out. Without it or `reference`, `penman-monteith`, if a column of climate is given."""
     latitude: float | None = Field(default=None, ge=-90, le=90)
+    """In degrees, negative in the south."""
     elevation: float | None = Field(default=None, ge=-450, le=9000)
+    """In metres."""
     rain: Reading | None = None
+    """In mm per row."""
     reference: Reading | None = None
+    """The station's own reference evapotranspiration in mm per row, in place of a method."""
     temperature: Reading | None = None
+    """The row's mean, in °C."""
     temperature_max: Reading | None = None
+    """The day's highest, in °C."""
     temperature_min: Reading | None = None
+    """The day's lowest, in °C."""
     humidity: Reading | None = None
+    """The row's mean, in %."""
     humidity_max: Reading | None = None
+    """The day's highest, in %. It is used before the mean, also without `humidity_min`."""
     humidity_min: Reading | None = None
+    """The day's lowest, in %."""
     radiation: Reading | None = None
+    """Incoming short waves, in MJ/m² per row."""
     wind: Reading | None = None
+    """In m/s at 2 m. From 10 m, scale it by 0.748; from 3 m, by 0.921."""
 
     @property
     def readings(self) -> dict[str, Any]:
