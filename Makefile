@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint test-mpi
+.PHONY: demo test docs lint test-mpi
 
 demo: $(VENV)/.installed
 	$(BIN)/numbart run examples/recharge.toml --output out/recharge --force
@@ -11,6 +11,10 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto --dist worksteal
+
+# The site is build/site/index.html. Its search needs a server, such as `mkdocs serve`.
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -28,6 +32,10 @@ $(VENV)/.installed: pyproject.toml
 
 $(VENV)/.dev: $(VENV)/.installed
 	$(BIN)/pip install -q -e ".[dev]"
+	touch $@
+
+$(VENV)/.docs: $(VENV)/.installed
+	$(BIN)/pip install -q -e ".[docs]"
 	touch $@
 
 # PETSc has no wheel. This takes Debian's (or Ubuntu's), and builds the bindings of the same release against it.
