@@ -121,6 +121,33 @@ def box(cells, steps=3, **solver):
     )
 
 
+def field(cells, texture="loam", seed=3, dimension=2, tolerance=None, **solver):
+    """Six days with two storms on 10 m by 3 m of two layers, with random conductivity and a solute in the rain.
+
+    `cells` is per side: 223 give 50,176 nodes. In 3D it is 10 m by 10 m, and 45 give 97,336.
+    """
+    sides = {"x": (0, 1000), "y": (0, 1000), "z": (-300, 0)} if dimension == 3 else {"x": (0, 1000), "z": (-300, 0)}
+    mesh = (numbart.Mesh.box if dimension == 3 else numbart.Mesh.rectangle)(**sides, cells=(cells,) * dimension)
+    dice = np.random.default_rng(seed)
+    waves = dice.normal(size=(40, dimension)) * 2 * np.pi / [200, 200, 30][-dimension:]
+    centres, log_factor = mesh.points[mesh.cells].mean(axis=1), 0.0
+    for wave, phase in zip(waves, dice.uniform(0, 6.28, 40)):
+        log_factor += np.sqrt(2 / 40) * np.cos(centres @ wave + phase)
+    common = {"ks_factor": np.exp(log_factor), "bulk_density": 1.5}
+    rain = {"times": [0, 0.25, 3, 3.5], "values": [12, 0, 5, 0]}
+    surface = {"type": "atmospheric", "rain": rain, "evaporation": 0.3, "inflow_concentration": {"c": 1}}
+    return numbart.Problem(
+        units=FIELD_UNITS,
+        mesh=mesh,
+        soils=[{"texture": texture, **common}, {"texture": "sandy-loam", "where": "z < -100 - 0.05*x", **common}],
+        initial={"head": "max(-280 - z, -200)"},
+        solutes=[{"dispersivity": (5, 0.5), "sorption": {"model": "linear", "kd": 0.2}}],
+        boundaries=[{"on": "top", **surface}, {"on": "bottom", "head": 20}],
+        time={"end": 6} | ({"tolerance": tolerance} if tolerance else {}),
+        solver=solver,
+    )
+
+
 def weather(days=3653, **solver):
     """Synthetic daily weather on 2 m of loam under grass: 80 cm of rain a year, on three days in ten."""
     dice, times = np.random.default_rng(0), np.arange(days, dtype=float)
