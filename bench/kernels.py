@@ -39,9 +39,8 @@ class Kernels:
     def assembly(self):
         domain, flow = self.domain, self.flow
         laws = flow.water.conductivity, flow.slopes.conductivity[BY_HEAD]
-        assemble_flow(
-            domain.workers, domain.elements, domain.pattern, flow.balance, *laws, flow.point.dt, 1.0, flow.matrix
-        )
+        mesh = domain.elements, domain.pattern, domain.rows
+        assemble_flow(domain.workers, *mesh, flow.balance, *laws, flow.point.dt, 1.0, flow.matrix)
 
     def product(self):
         subtract_product(0, 1, *self.operator, 0, self.rhs, self.x[None], self.out)

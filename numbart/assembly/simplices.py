@@ -19,6 +19,8 @@ from numbart.runtime.structs import Doubles, Struct, Table, array_of
 from numbart.runtime.threads import share
 from numbart.runtime.workers import shared
 
+TILE = 64
+
 Unsigned = Annotated[np.ndarray, array_of(np.uint32, 2)]  # Numba tests a signed index for being negative
 
 
@@ -29,7 +31,7 @@ class Elements(Struct):
     pairs: Unsigned  # (cells, corners)
     row_starts: Annotated[np.ndarray, array_of(np.uint32)]
     slots: Annotated[np.ndarray, array_of(np.uint16, 3)]  # (cells, corners, corners), from the start of the row
-    ranges: Annotated[np.ndarray, array_of(np.int64, 2)]  # (threads, 2)
+    ranges: Annotated[np.ndarray, array_of(np.int64, 2)]  # the cells that touch each `TILE` nodes
     weights: Table  # (cells, edges): w, for edges in the order (0, 1), (0, 2), ... (1, 2), ...
     volume: Doubles
     central: Doubles  # K*
@@ -54,6 +56,15 @@ Elements.variants = Lines, Triangles, Tetrahedra
 def slot_of(elements: Elements, cell: int, a: int, b: int) -> int:
     """Where on the pattern the triplet of a cell's corners a and b goes. Corner a must be owned."""
     return elements.row_starts[elements.nodes[cell, a]] + elements.slots[cell, a, b]
+
+
+@inline
+def cells_of(elements: Elements, low: int, high: int) -> tuple[np.uint64, np.uint64]:
+    """The start and stop of a run of cells that holds all which touch these nodes."""
+    first, last = len(elements.nodes), 0
+    for tile in range(low // TILE, (high + TILE - 1) // TILE if low < high else 0):
+        first, last = min(first, elements.ranges[tile, 0]), max(last, elements.ranges[tile, 1])
+    return np.uint64(first), np.uint64(last)
 
 
 @inline
@@ -126,7 +137,7 @@ def measure_elements(
 
 @routine
 def lump_mass(elements: Elements, axisymmetric: bool, mass: np.ndarray, stiffness: np.ndarray) -> None:
-    """Add ∫ φ to each pair's mass, and ∫ |∇φ|² to each node's stiffness."""
+    """Add ∫ φ to each pair's mass, and ∫ |∇φ|² to each node's stiffness. Note the `ranges`."""
     corners = elements.corners
     for cell in range(len(elements.nodes)):
         radii = 0.0
@@ -137,6 +148,8 @@ def lump_mass(elements: Elements, axisymmetric: bool, mass: np.ndarray, stiffnes
         for a in range(corners):
             part = (1 + elements.points[elements.nodes[cell, a], 0] / radii) / 4 if axisymmetric else 1 / corners
             mass[elements.pairs[cell, a]] += part * elements.volume[cell]
+            touching = elements.ranges[elements.nodes[cell, a] // TILE]
+            touching[0], touching[1] = min(touching[0], cell), cell + 1
             for b in range(a + 1, corners):
                 stiffness[elements.nodes[cell, a]] += elements.weights[cell, edge]
                 stiffness[elements.nodes[cell, b]] += elements.weights[cell, edge]

@@ -11,8 +11,8 @@ from numbart.runtime.routines import routine
 from numbart.runtime.threads import Threads, share
 
 
-def build_pattern(cells: np.ndarray, owned: int, threads: Threads) -> tuple[Pattern, np.ndarray, np.ndarray]:
-    """The pattern; `slots[cell, a, b]`, where in a's row the triplet of a and b goes; each thread's range of cells.
+def build_pattern(cells: np.ndarray, owned: int, threads: Threads) -> tuple[Pattern, np.ndarray]:
+    """The pattern, and `slots[cell, a, b]`: where in a's row the triplet of a and b goes.
 
     A thread owns some rows and visits every cell that touches them. So no two write to one entry, and each entry is
     summed in the same order whatever their number.
@@ -30,7 +30,9 @@ def build_pattern(cells: np.ndarray, owned: int, threads: Threads) -> tuple[Patt
     pattern = Pattern(indptr, np.empty(indptr[-1], np.int32), np.empty(owned, np.int32))
     slots = np.zeros((len(cells), corners, corners), np.uint16)
     threads.run(_place, cells, ranges, start, columns, pattern, slots)
-    return pattern, slots, ranges
+    rows = np.arange(owned, dtype=np.int32)
+    pattern.width = (pattern.indices[indptr[1:] - 1] - rows).max(initial=0)
+    return pattern, slots
 
 
 @kernel

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from numbart.errors import InputError
 from numbart.linear.pattern import Pattern
 from numbart.linear.solver import LinearSolver
+from numbart.linear.windows import Windows
 from numbart.mesh.part import Part
 from numbart.runtime.threads import Threads
 
@@ -15,9 +17,17 @@ NARROW = 30  # the half width up to which a band's LU factors are cheaper than m
 
 
 def make_solver(
-    pattern: Pattern, part: Part, kinds: Sequence[str], method: str | Callable[[Any], Any], threads: Threads
+    pattern: Pattern,
+    part: Part,
+    kinds: Sequence[str],
+    method: str | Callable[[Any], Any],
+    threads: Threads,
+    restless: Callable[[], tuple[int, int]] | None = None,
 ) -> LinearSolver:
-    """A solver for a run's systems in fields of these `kinds`, "flow" or "transport". `method` is `solver.linear`."""
+    """A solver for a run's systems in fields of these `kinds`, "flow" or "transport". `method` is `solver.linear`.
+
+    With `restless`, multigrid may work in `Windows`.
+    """
     # Each solver is imported when chosen: a column never loads SciPy or pyamg, nor a serial run PETSc.
     if callable(method) or method == "pyamg":
         with part.ranks.together():
@@ -40,4 +50,5 @@ def make_solver(
         return direct
     from numbart.linear.multigrid.multigrid_solver import MultigridSolver
 
-    return MultigridSolver(pattern, part.points, kinds, threads)
+    make = partial(MultigridSolver, kinds=kinds, threads=threads)
+    return Windows(pattern, part.points, make, restless) if restless else make(pattern, part.points)

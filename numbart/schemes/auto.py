@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from numbart.linear.windows import Windows
 from numbart.runtime.intrinsics import clear, copy
 from numbart.runtime.routines import feature, routine
 from numbart.runtime.structs import Doubles, Struct, Table
@@ -19,6 +20,7 @@ from numbart.schemes.solute_newton import solve_solutes
 from numbart.schemes.system import System
 from numbart.solutes.equation import allow_for_defect, carry
 from numbart.water.laws import NEWTON, TIED_L_SCHEME
+from numbart.water.rest import Fluxes
 from numbart.water.richards import begin, evaluate, is_finite, move
 from numbart.water.surface import pond_at
 from numbart.water.updates import Trend, extrapolate
@@ -57,6 +59,10 @@ class Auto(Struct):
         )
         self.water, self.together = equations.system(True), equations.system(True, coupled)
         self.coupled = equations.system(False, coupled) if coupled else None
+        if isinstance(self.water.linear.solver, Windows):
+            equations.flow.fluxes = Fluxes(domain, equations.flow.balance)
+            for solute in equations.solutes:  # rows beyond its plume may never be assembled
+                solute.matrix[domain.pattern.diagonal] = domain.mass
         self.splits, self.splits_when_damped = solver.coupling == "splitting", solver.coupling != "monolithic"
         self.origin, self.old_pond = np.zeros((3, len(domain.pairs.node))), np.zeros(len(domain.contacts.node))
         self.start, self.reached, self.round = (Saved(equations) for _ in range(3))
@@ -178,7 +184,7 @@ def _split(auto: Auto, coupled: System, damped: bool) -> bool:
 @feature
 def _carry_all(equations: Equations, water_has_moved: bool, is_final: bool) -> None:
     for solute in equations.solutes:
-        carry(solute, water_has_moved)
+        carry(solute, water_has_moved, bool(equations.flow.fluxes))
         if water_has_moved and is_final and not solute.is_lagged:
             allow_for_defect(solute)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -18,7 +19,9 @@ from numbart.schemes.low_rank import LowRank, solve_with_sinks
 from numbart.solutes.coupling import add_by_water, store_slope
 from numbart.solutes.equation import SoluteEquation, hold_solute
 from numbart.solutes.store_balance import find_store_slopes
+from numbart.water.domain import Domain
 from numbart.water.laws import BY_HEAD, BY_MISMATCH, BY_SOLUTE
+from numbart.water.rest import restless_rows
 from numbart.water.richards import FlowEquation, assemble_block, hold
 from numbart.water.wells import restrain_pumps
 
@@ -60,11 +63,25 @@ class System(Struct):
                     blocks.setdefault((field, other), np.zeros(domain.owned))
         self.block_of = np.full((len(kinds),) * 2, -1)
         self.block_of[tuple(zip(*blocks))] = range(len(blocks))
-        solver = make_solver(domain.pattern, domain.part, kinds, domain.problem.solver.linear, domain.threads)
+        settings = domain.problem.solver
+        restless = partial(_restless, flow, has_flow) if _spares_rest(domain) else None
+        solver = make_solver(domain.pattern, domain.part, kinds, settings.linear, domain.threads, restless)
         self.linear = BlockSystem(solver, blocks, np.zeros((len(kinds), domain.owned)))
         self.low_rank = LowRank(flow, self.linear) if has_flow and flow.sharings else None
         self.acting_steps = np.zeros((len(acting), domain.owned))
         self.flow_scratch, self.solute_scratch = np.zeros((2, entries))
+
+
+def _spares_rest(domain: Domain) -> bool:
+    """A published scheme stays as it was published. A fixed step is often so long that nothing rests."""
+    problem = domain.problem
+    return problem.solver.linearization == "auto" and problem.time.step is None
+
+
+def _restless(flow: FlowEquation, has_flow: bool) -> tuple[int, int]:
+    """A solute's error is judged by its residual alone, but a head's also by its increments."""
+    tolerance = flow.domain.problem.solver.tolerance or 1e-6
+    return restless_rows(flow.balance, tolerance * flow.domain.scale) if has_flow else (0, 0)
 
 
 @routine

@@ -13,13 +13,14 @@ from numbart.linear.block_system import BlockSystem, solve_blocks
 from numbart.linear.solver import LinearSolver
 from numbart.runtime.intrinsics import clear, copy
 from numbart.runtime.jit import inline
-from numbart.runtime.routines import routine
+from numbart.runtime.routines import feature, routine
 from numbart.runtime.structs import Doubles, Struct
 from numbart.runtime.workers import largest, total, update_ghosts
 from numbart.solutes.chemistry import absorb, weigh_again
 from numbart.solutes.equation import SoluteEquation, hold_solute, linear_slope, sorbed_slope
 from numbart.solutes.high_order import Profile, assemble_high_order, recover_gradient
 from numbart.solutes.limiter import Room, bounded, find_room, pass_overflow, send_back
+from numbart.solutes.plume import clear_outside, is_partial
 from numbart.solutes.store_balance import AGAIN, AGAIN_BUT_DECAY, add_stores
 from numbart.solutes.transport import assemble_transport
 from numbart.water.domain import Domain
@@ -39,7 +40,7 @@ class Workspace(Struct):
         self.profile = Profile(change, np.zeros(points.shape[::-1]), points, crust, np.zeros(domain.owned))
         self.room, self.central = Room(domain.nodes), np.zeros(len(domain.pattern.indices))
         # Whether a run needs this kernel depends on its numbers, and a change of those must compile nothing.
-        recover_gradient.prepare(domain.workers, domain.elements, change, crust, self.profile.gradient)  # type: ignore[attr-defined]
+        recover_gradient.prepare(domain.workers, domain.elements, domain.rows, change, crust, self.profile.gradient)  # type: ignore[attr-defined]
 
 
 class Correction(Struct):
@@ -78,7 +79,10 @@ def correct(correction: Correction) -> bool:
         stored += abs(amounts.stored[node])
     if not _find_high_order(correction):
         return False
-    find_room(domain.workers, domain.pattern, capacity, solute.c, c, slope[: len(slope) * (not solute.is_curved)], room)
+    constant = slope[: len(slope) * (not solute.is_curved)]
+    find_room(domain.workers, domain.pattern, solute.rows, capacity, solute.c, c, constant, room)
+    clear_outside(room.above[: domain.owned], solute.rows.first, solute.rows.last)
+    clear_outside(room.below[: domain.owned], solute.rows.first, solute.rows.last)
     copy(room.net[: domain.owned], correction.trimmed)
     _limit(correction, ROUND_OFF * total(domain.workers, stored) / total(domain.workers, domain.owned))
 
@@ -115,16 +119,19 @@ def _find_high_order(correction: Correction) -> bool:
     )
     domain, dt, scratch = solute.flow.domain, solute.flow.point.dt, correction.trimmed
     workers, pattern, fixed = domain.workers, domain.pattern, solute.crossing.fixed_nodes
+    rows = solute.rows
     if not correction.linear.band:  # multigrid is built for the low-order matrix
         copy(profile.slope, scratch)
-        assemble_transport(workers, pattern, solute.edges, dt, solute.c, net, scratch, solute.matrix)
+        assemble_transport(workers, pattern, rows, solute.edges, dt, solute.c, net, scratch, solute.matrix)
         hold_solute(solute, solute.matrix, 1.0)
     _find_crust(solute, profile.crust)
-    recover_gradient(workers, domain.elements, solute.c, scratch, profile.gradient)
+    recover_gradient(workers, domain.elements, rows, solute.c, scratch, profile.gradient)
     for axis in range(len(profile.gradient)):
         update_ghosts(workers, profile.gradient[axis])
     clear(profile.change)
-    assemble_high_order(workers, pattern, solute.edges, dt, solute.c, profile, False, net, central)
+    if is_partial(rows, pattern):
+        _leave_outside(correction)
+    assemble_high_order(workers, pattern, rows, solute.edges, dt, solute.c, profile, False, net, central)
     hold_solute(solute, central, 1.0)
     for node in fixed:
         net[node] = 0.0
@@ -134,8 +141,27 @@ def _find_high_order(correction: Correction) -> bool:
     for node in fixed:
         profile.change[node] = 0.0
     update_ghosts(workers, profile.change)
-    assemble_high_order(workers, pattern, solute.edges, dt, solute.c, profile, True, net, central)
+    if is_partial(rows, pattern):  # no flux may cross their ends, where the bounds leave no room anyway
+        clear_outside(central, pattern.indptr[rows.first], pattern.indptr[rows.last])
+        first, last = (
+            rows.first + pattern.width * (rows.first > 0),
+            rows.last - pattern.width * (rows.last < domain.owned),
+        )
+        clear_outside(profile.change, first, last)
+    assemble_high_order(workers, pattern, rows, solute.edges, dt, solute.c, profile, True, net, central)
     return True
+
+
+@feature
+def _leave_outside(correction: Correction) -> None:
+    """Beyond the plume's rows, nothing is gained and the matrix is the low-order one."""
+    solute, work = correction.solute, correction.work
+    first, last, indptr = solute.rows.first, solute.rows.last, solute.flow.domain.pattern.indptr
+    for axis in range(len(work.profile.gradient)):
+        clear_outside(work.profile.gradient[axis], first, last)
+    clear_outside(work.room.net, first, last)
+    copy(solute.matrix[: indptr[first]], work.central)
+    copy(solute.matrix[indptr[last] :], work.central[indptr[last] :])
 
 
 @routine

@@ -6,7 +6,7 @@ from math import sqrt
 
 import numpy as np
 
-from numbart.assembly.simplices import Elements, edge_fluxes, gradients, slot_of, velocity
+from numbart.assembly.simplices import Elements, cells_of, edge_fluxes, gradients, slot_of, velocity
 from numbart.linear.pattern import Pattern
 from numbart.runtime.intrinsics import stack
 from numbart.runtime.jit import inline
@@ -100,7 +100,7 @@ def _add_flux_slopes(
     corners = elements.corners
     low, high = share(part, parts, len(pattern.diagonal))
     flux, grad, u, flux_slope, u_slope = stack(6), stack(12), stack(3), stack(6), stack(3)
-    for cell in range(elements.ranges[part, 0], elements.ranges[part, 1]):
+    for cell in range(*cells_of(elements, low, high)):
         node, pair, limit = elements.nodes[cell], elements.pairs[cell], elements.central[cell]
         edge_fluxes(elements, cell, carrier.potential, carrier.conductivity, flux)
         gradients(elements, cell, grad)

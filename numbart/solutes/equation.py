@@ -8,6 +8,7 @@ import numpy as np
 
 from numbart.assembly.triplets import hold_rows
 from numbart.formulas.parse import parse
+from numbart.linear.pattern import Rows
 from numbart.problem.retention import stores_of
 from numbart.problem.solute import TORTUOSITIES
 from numbart.runtime.elementary import exp, log
@@ -32,6 +33,7 @@ from numbart.solutes.chemistry import (
     evaluate_chemistry,
 )
 from numbart.solutes.crossing import SoluteCrossing, follow_water
+from numbart.solutes.plume import is_partial, outgrows, surround_plume
 from numbart.solutes.store_balance import AFRESH, add_stores, follow_wetness
 from numbart.solutes.stores import Stores, mobile
 from numbart.solutes.transport import Carrier, Direction, Edges, assemble_edges, assemble_transport
@@ -76,7 +78,8 @@ class SoluteEquation(Struct):
     c: Doubles  # the iterate
     # What `carry` leaves:
     carrier: Carrier
-    edges: Edges
+    rows: Rows  # all, or those of the plume: see `carry`
+    edges: Edges  # in those rows
     crossing: SoluteCrossing
     defect: Doubles  # the water's residual: allowing for it keeps a uniform concentration exactly so
     # What `weigh` and `evaluate` leave:
@@ -141,6 +144,7 @@ class SoluteEquation(Struct):
             domain.layout.cell_soil,
         )
         self.edges, self.matrix = Edges(*np.zeros((2, len(flow.matrix)))), np.zeros(len(flow.matrix))
+        self.rows = Rows(0, owned)
         self.crossing, self.amounts = SoluteCrossing(index, flow), Amounts(owned)
         by_solute = np.zeros((len(names) * bool(self.reads), owned))
         self.couplings = Couplings(np.zeros(pairs * self.reacts), np.zeros(owned * self.reacts), by_solute)
@@ -170,16 +174,25 @@ def begin_solute(solute: SoluteEquation, c: np.ndarray, scale: float) -> None:
 
 
 @routine
-def carry(solute: SoluteEquation, water_has_moved: bool = True) -> None:
-    """Take the water's fluxes from its iterate."""
+def carry(solute: SoluteEquation, water_has_moved: bool = True, in_plume: bool = False) -> None:
+    """Take the water's fluxes from its iterate: everywhere, or for now only `in_plume`."""
     domain = solute.flow.domain
     if water_has_moved:
         if len(solute.molecular):
             _add_molecular(solute)
         if solute.species.stores:
             follow_wetness(solute.species.stores, solute.flow)
-        assemble_edges(domain.workers, domain.elements, domain.pattern, solute.carrier, solute.edges)
+        solute.rows.first, solute.rows.last = 0, domain.owned
+        if in_plume:
+            surround_plume(solute.rows, domain.pattern, solute.c, solute.origin)
+        _assemble_edges(solute)
     follow_water(solute.crossing, solute.flow)
+
+
+@inline
+def _assemble_edges(solute: SoluteEquation) -> None:
+    domain = solute.flow.domain
+    assemble_edges(domain.workers, domain.elements, domain.pattern, solute.rows, solute.carrier, solute.edges)
 
 
 @routine
@@ -269,8 +282,10 @@ def evaluate_solute(solute: SoluteEquation, exact: bool, l: float, careful: bool
     if solute.pumping and solute.flow.roots:
         pump(solute.pumping, solute.flow.roots, solute.c, solute.uptake_cap)
     moving = _balance_nodes(workers, solute, exact, l, careful)
+    if is_partial(solute.rows, pattern) and outgrows(solute.rows, pattern, solute.c, residual):
+        _assemble_edges(solute)
     solute.artificial = assemble_transport(
-        workers, pattern, solute.edges, dt, solute.c, residual, solute.diagonal, solute.matrix
+        workers, pattern, solute.rows, solute.edges, dt, solute.c, residual, solute.diagonal, solute.matrix
     )
     for k, node in enumerate(crossing.fixed_nodes):  # what the residual lacks there is what enters
         crossing.fixed_inflow[k], moving, residual[node] = residual[node] / dt, moving + abs(residual[node]), 0.0

@@ -8,11 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from numbart.assembly.simplices import Elements, gradients
-from numbart.linear.pattern import Pattern
+from numbart.assembly.simplices import Elements, cells_of, gradients
+from numbart.linear.pattern import Pattern, Rows, share_of
 from numbart.runtime.intrinsics import stack
 from numbart.runtime.structs import Doubles, Struct, Table
-from numbart.runtime.threads import share
 from numbart.runtime.workers import shared
 from numbart.solutes.transport import Edges
 
@@ -31,16 +30,16 @@ class Profile(Struct):
 
 @shared
 def recover_gradient(
-    part: int, parts: int, elements: Elements, c: np.ndarray, volume: np.ndarray, out: np.ndarray
+    part: int, parts: int, elements: Elements, rows: Rows, c: np.ndarray, volume: np.ndarray, out: np.ndarray
 ) -> None:
-    """The mean of the gradients in the cells around each owned node."""
+    """The mean of the gradients in the cells around each of these nodes."""
     corners, grad = elements.corners, stack(12)
-    low, high = share(part, parts, len(volume))
+    low, high = share_of(part, parts, rows)
     for node in range(low, high):
         volume[node] = 0.0
         for k in range(corners - 1):
             out[k, node] = 0.0
-    for cell in range(elements.ranges[part, 0], elements.ranges[part, 1]):
+    for cell in range(*cells_of(elements, low, high)):
         size, nodes = gradients(elements, cell, grad), elements.nodes[cell]
         for k in range(corners - 1):
             slope = 0.0
@@ -60,6 +59,7 @@ def assemble_high_order(
     part: int,
     parts: int,
     pattern: Pattern,
+    rows: Rows,
     edges: Edges,
     dt: float,
     c: np.ndarray,
@@ -73,7 +73,7 @@ def assemble_high_order(
     `values` gets the matrix that gives the change or, `as_fluxes`, what each row's node gains along each edge.
     """
     change, gradient, points = profile.change, profile.gradient, profile.points
-    first, last = share(part, parts, len(pattern.diagonal))
+    first, last = share_of(part, parts, rows)
     for row in range(np.uint64(first), np.uint64(last)):
         gain = own = 0.0
         for slot in range(np.uint64(pattern.indptr[row]), np.uint64(pattern.indptr[row + np.uint64(1)])):

@@ -6,16 +6,16 @@ brought it, as far as it takes. That always succeeds, since no flux at all is wi
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from numbart.linear.pattern import Pattern
+from numbart.linear.pattern import Pattern, Rows, set_rows, share_of
+from numbart.runtime.intrinsics import copy
 from numbart.runtime.jit import inline
 from numbart.runtime.routines import routine
 from numbart.runtime.structs import Doubles, Ints32, Struct
-from numbart.runtime.threads import share
-from numbart.runtime.workers import Workers, anywhere, shared, total, update_ghosts
+from numbart.runtime.workers import Largest, Workers, anywhere, shared, total, update_ghosts
 from numbart.solutes.chemistry import Capacity, absorbed
 
 ROUNDS = 16  # of passing overflow to neighbours
@@ -32,9 +32,10 @@ class Room(Struct):
     kept: Doubles  # the share of its inflows that it does not send back
     queue: Ints32
     visits: Ints32  # negative while it is in the queue
+    rows: Rows  # where overflow is being passed
 
     def __init__(self, nodes: int) -> None:
-        super().__init__(*np.zeros((5, nodes)), *np.zeros((2, nodes), np.int32))
+        super().__init__(*np.zeros((5, nodes)), *np.zeros((2, nodes), np.int32), Rows())
 
 
 @shared
@@ -42,6 +43,7 @@ def find_room(
     part: int,
     parts: int,
     pattern: Pattern,
+    rows: Rows,
     capacity: Capacity,
     c: np.ndarray,
     old: np.ndarray,
@@ -52,7 +54,7 @@ def find_room(
 
     `slope` is what it absorbs per unit of concentration, or empty if that is not constant.
     """
-    first, last = share(part, parts, len(pattern.diagonal))
+    first, last = share_of(part, parts, rows)
     for row in range(first, last):
         lowest, highest = c[row], c[row]
         for slot in range(np.uint64(pattern.indptr[row]), np.uint64(pattern.indptr[row + 1])):
@@ -85,20 +87,32 @@ def pass_overflow(workers: Workers, pattern: Pattern, room: Room, negligible: fl
     """Pass it to neighbours with room, for some rounds. What moves is added to `fluxes`, unless that is empty."""
     update_ghosts(workers, room.above)
     update_ghosts(workers, room.below)
+    rows, owned = room.rows, len(pattern.diagonal)
+    rows.first, rows.last = 0, owned
     for _ in range(ROUNDS):
         update_ghosts(workers, room.net)
-        if total(workers, _offer(workers, pattern, room, negligible)) == 0:
+        offers = _offer(workers, pattern, room, negligible)
+        if total(workers, offers.count) == 0:
             break
         update_ghosts(workers, room.offer)
+        if not workers.distributed:  # their neighbours take, and then those nodes' neighbours may find room
+            set_rows(rows, -int(offers.minus_first), int(offers.last), 2 * pattern.width, owned)
         _exchange(workers, pattern, room, fluxes)
-        _accept(workers, len(pattern.diagonal), room)
+        copy(room.kept[rows.first : rows.last], room.net[rows.first :])
+
+
+class _Offers(NamedTuple):
+    """The nodes that overflow and have a neighbour with room."""
+
+    count: float
+    minus_first: Largest
+    last: Largest
 
 
 @shared
-def _offer(part: int, parts: int, pattern: Pattern, room: Room, negligible: float) -> float:
-    """Returns how many nodes overflow and have a neighbour with room."""
-    count = 0.0
-    first, last = share(part, parts, len(pattern.diagonal))
+def _offer(part: int, parts: int, pattern: Pattern, room: Room, negligible: float) -> _Offers:
+    count, lowest, highest = 0.0, float(len(pattern.diagonal)), 0.0
+    first, last = share_of(part, parts, room.rows)
     for row in range(np.uint64(first), np.uint64(last)):
         overflow, free, room.offer[row] = room.net[row] - bounded(room, row), 0.0, 0.0
         if abs(overflow) > negligible:
@@ -106,13 +120,14 @@ def _offer(part: int, parts: int, pattern: Pattern, room: Room, negligible: floa
                 free += abs(_taken(room, pattern.indices[slot], 1.0 if overflow > 0 else -1.0))
             if free > 1e-6 * abs(overflow) + 1e-300:
                 room.offer[row], count = overflow / free, count + 1
-    return count
+                lowest, highest = min(lowest, float(row)), float(row) + 1
+    return _Offers(count, -lowest, highest)
 
 
 @shared
 def _exchange(part: int, parts: int, pattern: Pattern, room: Room, fluxes: np.ndarray) -> None:
     """Leave each node's new gain in `kept`: its neighbours still need the old one."""
-    first, last = share(part, parts, len(pattern.diagonal))
+    first, last = share_of(part, parts, room.rows)
     for row in range(np.uint64(first), np.uint64(last)):
         own = room.offer[row]
         net = bounded(room, row) if own != 0 else room.net[row]
@@ -124,13 +139,6 @@ def _exchange(part: int, parts: int, pattern: Pattern, room: Room, fluxes: np.nd
                 if len(fluxes):
                     fluxes[slot] += taken - _taken(room, other, own)
         room.kept[row] = net
-
-
-@shared
-def _accept(part: int, parts: int, owned: int, room: Room) -> None:
-    first, last = share(part, parts, owned)
-    for row in range(np.uint64(first), np.uint64(last)):
-        room.net[row] = room.kept[row]
 
 
 @routine

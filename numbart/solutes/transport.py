@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from numbart.assembly.simplices import Elements, edge_fluxes, gradients, slot_of, velocity
-from numbart.linear.pattern import Pattern
+from numbart.assembly.simplices import Elements, cells_of, edge_fluxes, gradients, slot_of, velocity
+from numbart.linear.pattern import Pattern, Rows, share_of
 from numbart.runtime.intrinsics import stack
 from numbart.runtime.jit import inline
 from numbart.runtime.structs import Doubles, Ints32, Struct, Table
-from numbart.runtime.threads import share
 from numbart.runtime.workers import Largest, shared
 
 
@@ -54,14 +53,16 @@ def dot(elements: Elements, first: Any, i: int, second: Any, j: int) -> float:
 
 
 @shared
-def assemble_edges(part: int, parts: int, elements: Elements, pattern: Pattern, carrier: Carrier, edges: Edges) -> None:
+def assemble_edges(
+    part: int, parts: int, elements: Elements, pattern: Pattern, rows: Rows, carrier: Carrier, edges: Edges
+) -> None:
     """Sum q and g over elements, with D = (diffusion + α_T |u|) I + (α_L − α_T) u uᵀ / |u|."""
     corners = elements.corners
-    low, high = share(part, parts, len(pattern.diagonal))
+    low, high = share_of(part, parts, rows)
     for slot in range(np.uint64(pattern.indptr[low]), np.uint64(pattern.indptr[high])):
         edges.flux[slot] = edges.mixing[slot] = 0.0
     flux, grad, u, along = stack(6), stack(12), stack(3), stack(4)
-    for cell in range(np.uint64(elements.ranges[part, 0]), np.uint64(elements.ranges[part, 1])):
+    for cell in range(*cells_of(elements, low, high)):
         edge_fluxes(elements, cell, carrier.potential, carrier.conductivity, flux)
         gradients(elements, cell, grad)
         velocity(elements, cell, flux, u)
@@ -94,6 +95,7 @@ def assemble_transport(
     part: int,
     parts: int,
     pattern: Pattern,
+    rows: Rows,
     edges: Edges,
     dt: float,
     c: np.ndarray,
@@ -106,7 +108,7 @@ def assemble_transport(
     Returns the largest share of any diagonal that is artificial diffusion.
     """
     artificial = 0.0
-    first, last = share(part, parts, len(pattern.diagonal))
+    first, last = share_of(part, parts, rows)
     for row in range(np.uint64(first), np.uint64(last)):
         outflow = own = added = 0.0
         for slot in range(np.uint64(pattern.indptr[row]), np.uint64(pattern.indptr[row + np.uint64(1)])):

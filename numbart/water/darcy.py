@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numbart.assembly.simplices import Elements, slot_of
-from numbart.linear.pattern import Pattern
+from numbart.assembly.simplices import Elements, cells_of, slot_of
+from numbart.linear.pattern import Pattern, Rows, share_of
 from numbart.runtime.intrinsics import stack
 from numbart.runtime.jit import inline
 from numbart.runtime.threads import share
 from numbart.runtime.workers import Largest, shared
-from numbart.water.laws import Balance
+from numbart.water.laws import Balance, Index
 
 ROUND_OFF = 2e-15
 
@@ -23,6 +23,7 @@ def assemble_flow(
     parts: int,
     elements: Elements,
     pattern: Pattern,
+    rows: Rows,
     balance: Balance,
     conductivity: np.ndarray,
     k_slope: np.ndarray,
@@ -32,9 +33,9 @@ def assemble_flow(
 ) -> None:
     """Add Δt ∇·u to the residual, and write the Jacobian by a nodal variable that moves Ψ and K at these slopes."""
     corners = elements.corners
-    low, high = share(part, parts, len(pattern.diagonal))
+    low, high = share_of(part, parts, rows)
     ready = low
-    for cell in range(np.uint64(elements.ranges[part, 0]), np.uint64(elements.ranges[part, 1])):
+    for cell in range(*cells_of(elements, low, high)):
         reach, wettest = low, 0.0
         for a in range(corners):
             node = elements.nodes[cell, a]
@@ -120,6 +121,12 @@ def _add_element(
                 values[slot_of(elements, cell, a, driest)] += obtuse_pull[a] * least_slope
 
 
+@inline
+def noise_of(balance: Balance, node: Index) -> float:
+    """The round-off in a residual."""
+    return ROUND_OFF * (balance.stored_noise[node] + balance.conductance[node] * balance.head_noise[node])  # type: ignore[no-any-return]
+
+
 class Residuals(NamedTuple):
     """Round-off is taken off an entry before it is compared."""
 
@@ -137,7 +144,7 @@ def measure_flow(part: int, parts: int, balance: Balance, mass: np.ndarray, head
     first, last = share(part, parts, len(mass))
     for node in range(np.uint64(first), np.uint64(last)):
         residual, flux = balance.residual[node], balance.conductance[node] * head_step
-        noise = ROUND_OFF * (balance.stored_noise[node] + balance.conductance[node] * balance.head_noise[node])
+        noise = noise_of(balance, node)
         signal = abs(residual) - noise
         if signal > worst * (mass[node] + flux):
             worst = signal / (mass[node] + flux)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from numbart.assembly.pairs import Layout, Pairs
-from numbart.assembly.simplices import Elements, lump_mass, measure_elements
+from numbart.assembly.simplices import TILE, Elements, lump_mass, measure_elements
 from numbart.assembly.triplets import build_pattern
 from numbart.formulas.parse import parse
-from numbart.linear.pattern import Pattern
+from numbart.linear.pattern import Pattern, Rows
 from numbart.problem.retention import lowers_tension
 from numbart.runtime.routines import routine
 from numbart.runtime.structs import Doubles, Ints, Ints32, Struct
@@ -23,6 +23,7 @@ from numbart.water.in_lanes import find_blocks
 class Domain(Struct):
     workers: Workers
     pattern: Pattern
+    rows: Rows  # all
     elements: Elements
     pairs: Pairs
     contacts: Contacts
@@ -58,8 +59,9 @@ class Domain(Struct):
         self.soils = self.records.table
         self.blocks = find_blocks(self.pairs, self.nodes if not len(self.acting) else 0, self.records)
 
-        self.pattern, slots, ranges = build_pattern(part.cells, part.owned, self.threads)
-        self.elements = self._elements(slots, ranges)
+        self.pattern, slots = build_pattern(part.cells, part.owned, self.threads)
+        self.elements = self._elements(slots)
+        self.rows = Rows(0, self.owned)
         stiffness = np.zeros(self.nodes)
         lump_mass(self.elements, part.mesh.axisymmetric, self.pairs.mass, stiffness)
         if layout.ks_factor is not None:
@@ -84,7 +86,7 @@ class Domain(Struct):
         values = self.soils[field]
         return values.take(self.pairs.soil) if len(values) > 1 else np.full(len(self.pairs.soil), values[0])
 
-    def _elements(self, slots: np.ndarray, ranges: np.ndarray) -> Elements:
+    def _elements(self, slots: np.ndarray) -> Elements:
         part, layout = self.part, self.layout
         count, corners = part.cells.shape
         points, nodes, pairs = (
@@ -97,7 +99,7 @@ class Domain(Struct):
             pairs.view(np.uint32),
             self.pattern.indptr.view(np.uint32),
             slots,
-            ranges,
+            np.tile(np.array([count, 0], np.int64), (self.nodes // TILE + 1, 1)),
             weights,
             volume,
             central,

@@ -32,6 +32,7 @@ from numbart.water.laws import (
     Water,
     evaluate_soils,
 )
+from numbart.water.rest import Fluxes, assemble_changes
 from numbart.water.sharing import Sharing
 from numbart.water.surface import Crossing, add_boundary_slopes, cross_boundary, hold_heads
 from numbart.water.updates import move_blocks, move_safely
@@ -80,6 +81,7 @@ class FlowEquation(Struct):
     crossing: Crossing
     matrix: Doubles
     sharings: tuple[Sharing, ...]  # the rest of the Jacobian
+    fluxes: Fluxes | None  # if a scheme leaves some heads exactly as they are
     # The iteration's own:
     is_leaping: bool  # see `begin`
     is_softened: bool
@@ -107,6 +109,7 @@ class FlowEquation(Struct):
         self.crossing = Crossing(*prescribed, *np.zeros((6, len(forcing.supply))))
         self.matrix = np.zeros(len(domain.pattern.indices))
         self.moved_blocks = np.zeros(min(len(domain.blocks), domain.owned // LANES), np.int32)
+        self.fluxes = None
         self.no_change = np.zeros((0, domain.owned))
 
 
@@ -141,7 +144,10 @@ def evaluate(flow: FlowEquation, method: int = TIED, tie: bool = False, releasin
     for node in range(len(flow.origin.added)):
         balance.residual[node] -= flow.origin.added[node]
     k_slope = flow.slopes.conductivity[BY_HEAD]
-    assemble_flow(workers, domain.elements, domain.pattern, balance, water.conductivity, k_slope, dt, 1.0, flow.matrix)
+    if flow.fluxes:
+        assemble_changes(flow.fluxes, domain, balance, water.conductivity, k_slope, dt, flow.matrix)
+    else:
+        _assemble(domain, balance, water.conductivity, k_slope, dt, 1.0, flow.matrix)
     if len(forcing.by_head):
         read_by_head(forcing, contacts.node, water.head, method > NEWTON)
     if flow.wells:
@@ -151,6 +157,15 @@ def evaluate(flow: FlowEquation, method: int = TIED, tie: bool = False, releasin
     worst, unsteady, total, squares, noise, capacity = measure_flow(workers, balance, domain.mass, domain.head_step)
     gross, anchoring, switches = gross + crossed, anchoring + capacity, float(switched + released)
     return everywhere(workers, Measure(worst, unsteady, total, squares, noise, gross, anchoring, float(held), switches))
+
+
+@inline
+def _assemble(
+    domain: Domain, balance: Balance, k: np.ndarray, k_slope: np.ndarray, dt: float, by_head: float, values: np.ndarray
+) -> None:
+    assemble_flow(
+        domain.workers, domain.elements, domain.pattern, domain.rows, balance, k, k_slope, dt, by_head, values
+    )
 
 
 @routine
@@ -179,8 +194,7 @@ def assemble_block(flow: FlowEquation, variable: int, values: np.ndarray) -> Non
     for pair, node in enumerate(domain.pairs.node):
         volume = domain.pairs.mass[pair] * (1 + flow.immobile.slope[pair] if flow.immobile else 1.0)
         scratch.capacity[node] += volume * flow.slopes.theta[variable, pair]
-    conductivity = flow.water.conductivity
-    assemble_flow(domain.workers, domain.elements, domain.pattern, scratch, conductivity, k_slope, dt, 0.0, values)
+    _assemble(domain, scratch, flow.water.conductivity, k_slope, dt, 0.0, values)
     add_boundary_slopes(domain.contacts, flow.crossing, k_slope, dt, 0.0, domain.pattern.diagonal, values)
 
 
