@@ -92,7 +92,7 @@ def pass_overflow(workers: Workers, pattern: Pattern, room: Room, negligible: fl
     for _ in range(ROUNDS):
         update_ghosts(workers, room.net)
         offers = _offer(workers, pattern, room, negligible)
-        if total(workers, offers.count) == 0:
+        if total(workers, offers.nodes) == 0:
             break
         update_ghosts(workers, room.offer)
         if not workers.distributed:  # their neighbours take, and then those nodes' neighbours may find room
@@ -104,7 +104,7 @@ def pass_overflow(workers: Workers, pattern: Pattern, room: Room, negligible: fl
 class _Offers(NamedTuple):
     """The nodes that overflow and have a neighbour with room."""
 
-    count: float
+    nodes: float
     minus_first: Largest
     last: Largest
 

@@ -12,7 +12,7 @@ from numbart.runtime.intrinsics import stack
 from numbart.runtime.jit import inline
 from numbart.runtime.threads import share
 from numbart.runtime.workers import Largest, shared
-from numbart.water.laws import Balance, Index
+from numbart.water.laws import Balance
 
 ROUND_OFF = 2e-15
 
@@ -122,7 +122,7 @@ def _add_element(
 
 
 @inline
-def noise_of(balance: Balance, node: Index) -> float:
+def noise_of(balance: Balance, node: int | np.uint64) -> float:
     """The round-off in a residual."""
     return ROUND_OFF * (balance.stored_noise[node] + balance.conductance[node] * balance.head_noise[node])  # type: ignore[no-any-return]
 
