@@ -56,8 +56,8 @@ class Layout:
     def bind(self, value: Any, place: str, nodes: Any = slice(None), **bounds: float) -> Field:
         """A value at some of the local nodes."""
         part, mesh = self.part, self.part.mesh
-        ids = part.node_ids[nodes]
-        return bind(value, place, part.points[nodes], ids=ids, count=mesh.node_count, data=mesh.point_data, **bounds)
+        ids, data = part.node_ids[nodes], part.labels.point_data
+        return bind(value, place, part.points[nodes], ids=ids, count=mesh.node_count, data=data, rows=nodes, **bounds)
 
     def per_node(self, values: np.ndarray) -> np.ndarray:
         """Sum a value per pair at each local node."""
@@ -161,7 +161,8 @@ class Layout:
                 factors = np.ones(len(self.cell_soil)) if factors is None else factors
                 cells, place = np.flatnonzero(self.cell_soil == index), f"{self.soil_names[index]}, ks_factor"
                 ids, centres = self.part.cell_ids[cells], self._centres(cells)
-                field = bind(soil.ks_factor, place, centres, ids=ids, count=mesh.cell_count, data=mesh.cell_data)
+                data = self.part.labels.cell_data
+                field = bind(soil.ks_factor, place, centres, ids=ids, count=mesh.cell_count, data=data, rows=cells)
                 factors[cells] = field.at(self.problem.time.start)
                 if np.any(wrong := factors[cells] <= 0):
                     raise InputError(f"{place} must be above 0, but is not at {position(centres[wrong.argmax()])}")

@@ -12,11 +12,10 @@ if TYPE_CHECKING:
 
 
 def run(arguments: Namespace, comm: Any = None) -> None:
+    from numbart.running.reading import case_on
     from numbart.runtime.mpi import ranks_for
-    from numbart.runtime.ranks import each_reading
 
-    with each_reading(ranks_for(comm)):
-        problem = _read(arguments)
+    problem = case_on(ranks_for(comm), arguments.case, _settings(arguments))
 
     from numbart.running.api import solve  # only now: a mistake in the case need not wait for Numba to load
 

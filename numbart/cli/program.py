@@ -76,6 +76,8 @@ class _Program:
             with self._rendezvous() as comm:
                 command(arguments, comm)
         elif self._rank == 0:
+            if self._size > 1:
+                self._tell(f"note: only run and resume use several ranks; {arguments.command} runs on rank 0 alone.")
             command(arguments)
 
     def _parse(self, argv: Sequence[str] | None) -> Namespace:

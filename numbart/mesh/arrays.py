@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,14 @@ class Labels:
     groups: dict[Label, np.ndarray] = field(default_factory=dict)
     point_data: dict[str, np.ndarray] = field(default_factory=dict)
     cell_data: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def at(self, nodes: np.ndarray, cells: np.ndarray) -> Labels:
+        """With the data of only these nodes and cells, in their order."""
+        return replace(
+            self,
+            point_data={name: values[nodes] for name, values in self.point_data.items()},
+            cell_data={name: values[cells] for name, values in self.cell_data.items()},
+        )
 
 
 def tidy(points: Any, cells: Any, labels: Labels) -> tuple[np.ndarray, np.ndarray]:

@@ -46,9 +46,13 @@ def sample_segment(part: Part, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray
 def depth_below_surface(part: Part) -> np.ndarray:
     """Of each owned node, under the highest facet straight above it. Collective."""
     points, outline = part.points[: part.owned], part.outline
-    tops = np.concatenate(part.ranks.everyone(part.points[outline.nodes[outline.normal[:, -1] > 1e-9]]))
-    if np.ptp(tops[:, :, -1]) == 0:
-        return tops[0, 0, -1] - points[:, -1]
+    tops = part.points[outline.nodes[outline.normal[:, -1] > 1e-9]]
+    highest, sunken = part.ranks.max(np.array([(sign * tops[:, :, -1]).max(initial=-np.inf) for sign in (1, -1)]))
+    if highest == -sunken:
+        return np.asarray(highest - points[:, -1])
+    tops = _over_own_nodes(part, tops)
+    if not len(tops):
+        return np.zeros(len(points))
     corners, facets = tops.reshape(-1, points.shape[1]), np.arange(tops[:, :, 0].size).reshape(len(tops), -1)
     plan, surface = np.ascontiguousarray(corners[:, :-1]), points[:, -1].copy()
     for node, facet in candidates(plan, facets, points[:, :-1], 10 * TOLERANCE):
@@ -56,6 +60,15 @@ def depth_below_surface(part: Part) -> np.ndarray:
         under = weights.min(axis=0) >= -10 * TOLERANCE
         np.maximum.at(surface, node[under], (weights.T * tops[facet, :, -1]).sum(axis=1)[under])
     return surface - points[:, -1]
+
+
+def _over_own_nodes(part: Part, facets: np.ndarray) -> np.ndarray:
+    """Of all ranks' `facets` (facet, corner, axis), those that may lie over this rank's nodes. Collective."""
+    plan, low, high = part.points[: part.owned, :-1], facets[:, :, :-1].min(axis=1), facets[:, :, :-1].max(axis=1)
+    margin = 10 * TOLERANCE * (high - low)
+    boxes = part.ranks.everyone((plan.min(axis=0), plan.max(axis=0)))
+    sent = [facets[((low - margin <= last) & (high + margin >= first)).all(axis=1)] for first, last in boxes]
+    return np.concatenate(part.ranks.trade(sent))
 
 
 def reach_along(part: Part, coordinate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 import os
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,10 +21,11 @@ from numbart.mesh.axes import make_axes
 from numbart.mesh.describe import describe_cells, describe_extent, describe_grid
 from numbart.mesh.features import Features
 from numbart.mesh.geometry import outline_of
-from numbart.mesh.grid import grid_cells, grid_outline, grid_points
+from numbart.mesh.grid import grid_cells, grid_points
 from numbart.mesh.lookup import suggestion
 from numbart.mesh.sized import sized_axes
 from numbart.mesh.validate import check_joined, find_outline
+from numbart.runtime.mpi import ranks_for
 
 Grading = Mapping[str, float] | None
 _KEYS = ("x", "y", "z", "cells", "grading", "size", "outline", "file", "axisymmetric")
@@ -86,10 +88,19 @@ class Mesh:
         return cls._grid(make_axes({"x": x, "y": y, "z": z}, cells, grading), False)
 
     @classmethod
-    def read(cls, path: str | os.PathLike[str], axisymmetric: bool = False) -> Mesh:
-        """A Gmsh, VTU or XDMF file, with its regions, boundary groups and data arrays."""
+    def read(cls, path: str | os.PathLike[str], axisymmetric: bool = False, *, comm: Any = None) -> Mesh:
+        """A Gmsh, VTU or XDMF file, with its regions, boundary groups and data arrays.
+
+        All ranks of an mpi4py communicator `comm` make this call, and rank 0 alone reads the file. The others get a
+        mesh with its sizes and bounds but no arrays, which serves for a run on the same `comm`.
+        """
         from numbart.mesh.formats import read_file
 
+        if (ranks := ranks_for(comm)).size > 1:
+            with ranks.together():
+                whole = cls.read(path, axisymmetric) if ranks.rank == 0 else None
+            stand_in: Any = ranks.broadcast(whole and whole._stand_in())
+            return whole or stand_in
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"mesh.file must be a path, not {reprlib.repr(path)}")
         source = f"mesh file {os.fspath(path)[-300:]}"
@@ -149,9 +160,8 @@ class Mesh:
         lines = describe_extent(self.bounds, self.node_count, self.cell_count, self.axisymmetric)
         if self._axes:
             return "\n  ".join(lines + describe_grid(self._axes))
-        labels = Labels(**{kind: dict(getattr(self, kind)) for kind in vars(Labels())})
         outline = outline_of(self.points, self.cells, *self._facets)
-        return "\n  ".join(lines + describe_cells(self.points, self.cells, outline, labels))
+        return "\n  ".join(lines + describe_cells(self.points, self.cells, outline, self._labels))
 
     def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """Plain JSON and arrays for `unpack`. The arrays' keys are identifiers, whatever the user's names are."""
@@ -202,9 +212,29 @@ class Mesh:
     @cached_property
     def _facets(self) -> tuple[np.ndarray, np.ndarray]:
         """The outline, each facet as a cell and its corner opposite."""
-        if self._axes:
-            return grid_outline([len(nodes) - 1 for nodes in self._axes], [True] * 2 * self.dimension)
         return find_outline(self.points, self.cells)
+
+    @property
+    def _labels(self) -> Labels:
+        return Labels(**{kind: dict(getattr(self, kind)) for kind in vars(Labels())})
+
+    @cached_property
+    def _digest(self) -> str:
+        """By this, ranks compare their meshes."""
+        header, arrays = self.pack()
+        digest = hashlib.sha256(repr(header).encode())
+        for values in arrays.values():
+            digest.update(f"{values.dtype}{values.shape}".encode())
+            digest.update(np.ascontiguousarray(values).data)
+        return digest.hexdigest()
+
+    def _stand_in(self) -> Mesh:
+        """What the other ranks need of rank 0's mesh, until each is sent its share. A grid is small as it is."""
+        if self._axes:
+            return self
+        kept = ("dimension", "axisymmetric", "node_count", "cell_count", "bounds", "_axes", "_digest")
+        names = {kind: _Names(getattr(self, kind)) for kind in vars(Labels())}
+        return _StandIn({name: getattr(self, name) for name in kept} | names)
 
     @classmethod
     def _grid(cls, axes: tuple[np.ndarray, ...], axisymmetric: bool) -> Mesh:
@@ -242,6 +272,42 @@ class Mesh:
         vars(self).update(bounds=_frozen(bounds), dimension=bounds.shape[1], axisymmetric=bool(axisymmetric))
         for kind, arrays in vars(labels).items():
             vars(self)[kind] = MappingProxyType({name: _frozen(values) for name, values in arrays.items()})
+
+
+class _StandIn(Mesh):
+    """A mesh's sizes and names, on a rank that does not hold its arrays."""
+
+    def __init__(self, known: dict[str, Any]) -> None:
+        vars(self).update(known)
+
+    points = cells = property(lambda self: _held_elsewhere())  # type: ignore[assignment]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _StandIn, (vars(self),)
+
+
+class _Names(Mapping[Any, np.ndarray]):
+    def __init__(self, names: Iterable[Label]) -> None:
+        self._names = dict.fromkeys(names)
+
+    def __iter__(self) -> Iterator[Label]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __getitem__(self, name: Label) -> np.ndarray:
+        _held_elsewhere()
+
+
+def _held_elsewhere() -> NoReturn:
+    raise InputError(
+        "this mesh was read with comm, so only rank 0 of that communicator holds its arrays. Use them there and run on "
+        "the same communicator, or read the mesh without comm"
+    )
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:

@@ -11,7 +11,6 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.runtime.mpi import require
-from numbart.runtime.ranks import Ranks
 
 if TYPE_CHECKING:
     from numbart.mesh.mesh import Mesh
@@ -54,19 +53,17 @@ def box_owners(cuts: list[np.ndarray], block: list[range]) -> np.ndarray:
     return owners
 
 
-def graph_owners(mesh: Mesh, ranks: Ranks) -> np.ndarray:
-    """The owner of each node of the whole mesh. Collective; rank 0 decides."""
-    _check_enough(mesh.node_count, ranks.size)
-    owners = np.empty(0, np.int32)
-    with ranks.together():
-        if ranks.rank == 0:
-            # METIS may leave a rank empty on a tiny mesh, and a column is best cut by height.
-            if mesh.dimension > 1 and mesh.node_count >= 16 * ranks.size:
-                owners = _metis(mesh, ranks.size)
-            if not np.bincount(owners, minlength=ranks.size).all():
-                owners = np.empty(mesh.node_count, np.int32)
-                owners[np.lexsort(mesh.points.T)] = np.arange(mesh.node_count) * ranks.size // mesh.node_count
-    return ranks.broadcast(owners)
+def graph_owners(mesh: Mesh, size: int) -> np.ndarray:
+    """The owner of each node of the whole mesh."""
+    _check_enough(mesh.node_count, size)
+    # METIS may leave a rank empty on a tiny mesh, and a column is best cut by height.
+    if mesh.dimension > 1 and mesh.node_count >= 16 * size:
+        owners = _metis(mesh, size)
+        if np.bincount(owners, minlength=size).all():
+            return owners
+    owners = np.empty(mesh.node_count, np.int32)
+    owners[np.lexsort(mesh.points.T)] = np.arange(mesh.node_count) * size // mesh.node_count
+    return owners
 
 
 def _metis(mesh: Mesh, size: int) -> np.ndarray:

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import math
 import reprlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
 
 from numbart.errors import InputError
-from numbart.mesh.arrays import Label
+from numbart.mesh.arrays import Label, Labels
 from numbart.mesh.capacity import check_fits
 from numbart.mesh.geometry import SIDES, Outline, facet_nodes, outline_of, row_labels, side_numbers
 from numbart.mesh.grid import grid_cells, grid_outline, grid_points, numbers_in_block
 from numbart.mesh.lookup import find, listing, suggestion
 from numbart.mesh.mesh import Mesh
-from numbart.mesh.order import by_lowest_node, inverse, local_order
+from numbart.mesh.order import by_lowest_node, inverse
 from numbart.mesh.owners import box_of, box_owners, cut_grid, graph_owners
+from numbart.mesh.shares import Share, shares, whole
 from numbart.runtime.ranks import Exchange, Ranks
 
 _EMPTY = (
@@ -30,7 +32,8 @@ _EMPTY = (
 class Part:
     """The first `owned` nodes are this rank's. `node_ids` and `cell_ids` are the numbers in the user's mesh.
 
-    Cells are sorted by their lowest node, and keep the order of their corners.
+    Cells are sorted by their lowest node, and keep the order of their corners. `labels` has the data of this part's
+    nodes and cells, and its share of each region and group. On ranks other than 0, `mesh` may be a stand-in.
     """
 
     mesh: Mesh
@@ -42,6 +45,7 @@ class Part:
     cell_ids: np.ndarray
     owned_cells: np.ndarray
     exchange: Exchange
+    labels: Labels
     _facets: tuple[np.ndarray, np.ndarray]
 
     @cached_property
@@ -50,8 +54,8 @@ class Part:
         return outline_of(self.points, self.cells, *self._facets)
 
     def facets_on(self, name: Label) -> np.ndarray:
-        """Which facets of the outline are in the group of that name or number, or else on that side."""
-        groups, sides = self.mesh.groups, SIDES[self.mesh.dimension]
+        """Which facets of the outline are in the group of that name or number, or else on that side. Collective."""
+        groups, sides = self.labels.groups, SIDES[self.mesh.dimension]
         if (key := find(name, groups)) is not None:
             return self._facets_in(key)
         if (key := find(name, sides)) is not None:
@@ -63,28 +67,27 @@ class Part:
         )
 
     def cells_in(self, region: Label) -> np.ndarray:
-        """Which cells are in the region of that name or number."""
-        regions = self.mesh.regions
+        """Which cells are in the region of that name or number. Collective."""
+        regions = self.labels.regions
         if (key := find(region, regions)) is None:
             known = f"its regions are {listing(regions)}" if regions else "it has none, so choose cells by `where`"
             raise InputError(f"the mesh has no region {reprlib.repr(region)}{suggestion(region, regions)}; {known}")
-        if not len(regions[key]):
+        if not self.ranks.sum(len(regions[key])):
             raise InputError(f"region {reprlib.repr(key)} {_EMPTY}")
-        inside = np.zeros(self.mesh.cell_count, bool)
-        inside[regions[key]] = True
-        return inside[self.cell_ids]
+        return np.isin(self.cell_ids, regions[key])
 
     def _facets_in(self, key: Label) -> np.ndarray:
-        group, whole = self.mesh.groups[key], facet_nodes(self.mesh.cells, *self.mesh._facets)
-        if not len(group):
+        group = self.labels.groups[key]
+        labels = row_labels(np.concatenate([group, self.node_ids[self.outline.nodes]]))
+        in_group, in_part = np.split(labels, [len(group)])
+        counted = in_group[np.isin(group[:, 0], self.node_ids[: self.owned])]  # each facet by one rank
+        count, inner = self.ranks.sum(np.array([len(counted), np.count_nonzero(~np.isin(counted, in_part))]))
+        if not count:
             raise InputError(f"group {reprlib.repr(key)} {_EMPTY}; or else none of them touches the mesh's cells")
-        labels = row_labels(np.concatenate([group, whole, self.node_ids[self.outline.nodes]]))
-        in_group, in_whole, in_part = np.split(labels, [len(group), len(group) + len(whole)])
-        inner = np.count_nonzero(~np.isin(in_group, in_whole))
         if inner:
             raise InputError(
                 f"group {reprlib.repr(key)} is not on the mesh's outline"
-                + (f" with {inner:,} of its {len(group):,} facets" if inner < len(group) else "")
+                + (f" with {inner:,} of its {count:,} facets" if inner < count else "")
                 + ", and a boundary condition can hold only there. Use a side with `where`, or another group"
             )
         return np.isin(in_part, in_group)
@@ -93,13 +96,19 @@ class Part:
 def partition(mesh: Mesh, ranks: Ranks) -> Part:
     """This rank's part, which in a serial run is the whole mesh. Collective."""
     if mesh._axes:
-        return _part_of_grid(mesh, ranks)
-    order = local_order(mesh.points, mesh.cells)
-    owners = graph_owners(mesh, ranks) if ranks.size > 1 else None
-    return _arrange(mesh, ranks, mesh.points.copy(), mesh.cells.copy(), mesh._facets, order, owners)
+        return _arrange(mesh, ranks, _share_of_grid(mesh, ranks))
+    if ranks.size == 1:
+        return _arrange(mesh, ranks, whole(mesh))
+    cut: Iterable[Share] = ()
+    with ranks.together():
+        if ranks.rank == 0:
+            cut = shares(mesh, graph_owners(mesh, ranks.size), ranks.size)
+    share = ranks.deal(cut)
+    del cut
+    return _arrange(mesh, ranks, share)
 
 
-def _part_of_grid(mesh: Mesh, ranks: Ranks) -> Part:
+def _share_of_grid(mesh: Mesh, ranks: Ranks) -> Share:
     with ranks.together():
         check_fits(mesh.cell_count, ranks.size)
     shape = [len(nodes) for nodes in mesh._axes]
@@ -110,27 +119,18 @@ def _part_of_grid(mesh: Mesh, ranks: Ranks) -> Part:
     counts = [len(nodes) - 1 for nodes in block]
     points = grid_points([nodes[span.start : span.stop] for nodes, span in zip(mesh._axes, block)])
     outer = [reaches for span, size in zip(block, shape) for reaches in (span.start == 0, span.stop == size)]
-    arguments = mesh, ranks, points, grid_cells(counts), grid_outline(counts, outer), None
+    share = Share(points, grid_cells(counts), grid_outline(counts, outer), Labels())
     if ranks.size == 1:
-        return _arrange(*arguments, None)
+        return share
     per_box = math.factorial(mesh.dimension)
     boxes = numbers_in_block([size - 1 for size in shape], [span[:-1] for span in block])
     cell_ids = (boxes[:, None] * per_box + np.arange(per_box)).reshape(-1)
-    return _arrange(*arguments, box_owners(cuts, block), (numbers_in_block(shape, block), cell_ids))
+    return share._replace(owners=box_owners(cuts, block), ids=(numbers_in_block(shape, block), cell_ids))
 
 
-def _arrange(
-    mesh: Mesh,
-    ranks: Ranks,
-    points: np.ndarray,
-    cells: np.ndarray,
-    facets: tuple[np.ndarray, np.ndarray],
-    order: np.ndarray | None,
-    owners: np.ndarray | None,
-    ids: tuple[np.ndarray, np.ndarray] | None = None,
-) -> Part:
-    """Make a part from a piece of the mesh that covers it. `ids` are the piece's nodes and cells in the whole."""
-    cell, opposite = facets
+def _arrange(mesh: Mesh, ranks: Ranks, share: Share) -> Part:
+    """Keep the cells that touch this rank's nodes, and number those nodes first."""
+    points, cells, (cell, opposite), labels, order, owners, ids = share
     node_ids = np.arange(len(points)) if order is None else order
     cell_ids, owned_cells = np.arange(len(cells)), np.ones(len(cells), bool)
     owned, ghost_ranks, cell_count = len(points), np.empty(0, np.int32), len(cells)
@@ -154,7 +154,9 @@ def _arrange(
         cells, cell_ids, owned_cells = cells.take(sorting, axis=0), cell_ids[sorting], owned_cells[sorting]
     if sorting is not None or owners is not None:
         cell = inverse(cell_ids, cell_count)[cell]
+    if order is not None or sorting is not None or owners is not None:
+        labels = labels.at(node_ids, cell_ids)
     if ids is not None:
         node_ids, cell_ids = ids[0][node_ids], ids[1][cell_ids]
     exchange = ranks.exchange(node_ids, owned, ghost_ranks)
-    return Part(mesh, ranks, points, cells, owned, node_ids, cell_ids, owned_cells, exchange, (cell, opposite))
+    return Part(mesh, ranks, points, cells, owned, node_ids, cell_ids, owned_cells, exchange, labels, (cell, opposite))

@@ -29,11 +29,11 @@ Packed = tuple[Mapping[str, Any], Arrays]
 SETTINGS = ("time", "solver", "output")
 
 
-def pack(problem: Problem) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def pack(problem: Problem, **replaced: Any) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     arrays: dict[str, np.ndarray] = {}
     # The series that [weather] and [crop] gave are kept in their place, so a resumed run needs no station's file.
     tables = {key: table for key, table in as_tables(problem).items() if key not in ("weather", "crop", *STUDY_KEYS)}
-    return {key: _packed(table, arrays) for key, table in tables.items()}, arrays
+    return {key: _packed(table, arrays) for key, table in (tables | replaced).items()}, arrays
 
 
 def _packed(value: Any, arrays: dict[str, np.ndarray]) -> Any:
@@ -102,7 +102,7 @@ def _unpacked(value: Any, arrays: Arrays, key: str) -> Any:
 
 def fingerprint(problem: Problem) -> Packed:
     """The packed problem with a digest for each array: small enough to send, and enough for `changes`."""
-    tables, arrays = pack(problem)
+    tables, arrays = pack(problem, mesh=problem.mesh._digest)
     for name, values in arrays.items():
         digest = hashlib.sha256(f"{values.dtype}{values.shape}".encode())
         digest.update(np.ascontiguousarray(values).data)

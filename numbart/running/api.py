@@ -21,6 +21,7 @@ from numbart.running.closure import warn_if_open
 from numbart.running.context import RunContext
 from numbart.running.driver import Driver, is_output_time
 from numbart.running.progress import Progress
+from numbart.running.reading import case_on, problem_to_resume
 from numbart.running.rendezvous import Rendezvous
 from numbart.runtime.mpi import ranks_for
 from numbart.runtime.ranks import Ranks, each_reading
@@ -29,7 +30,6 @@ from numbart.storage.labels import Labels
 from numbart.storage.memory_record import MemoryRecord, in_mesh_order
 
 if TYPE_CHECKING:
-    from numbart.storage.folder import Contents
     from numbart.storage.folder_record import FolderRecord
 
 
@@ -84,12 +84,7 @@ def run(
 
     `settings` overrides the case by dotted keys, such as `{"soil.0.ks": 2}`.
     """
-    from numbart.readers.case import read_case
-
-    with each_reading(ranks_for(comm)):
-        if isinstance(case, Problem):
-            raise InputError("run takes the path of a case file, or a dict. For a Problem, call solve.")
-        problem = read_case(case, settings or {})
+    problem = case_on(ranks_for(comm), case, settings or {})
     return solve(problem, output, comm, force=force, progress=progress)
 
 
@@ -112,8 +107,7 @@ def resume(
             if problem is not None:
                 _require_problem(problem, "resume")
         contents = context.reopen_folder()
-        with each_reading(context.ranks):
-            problem = _problem_to_resume(contents, problem, settings or {})
+        problem = problem_to_resume(context.ranks, contents, problem, settings or {})
         context.agree_on(problem)
         if contents.summary["status"] == "finished" and contents.time >= problem.time.end:
             if progress and context.ranks.rank == 0:
@@ -178,22 +172,3 @@ def _require_problem(problem: object, function: str) -> None:
     if not isinstance(problem, Problem):
         cure = " For a case file or a dict, call run." * (function == "solve")
         raise InputError(f"{function} takes a Problem, not a {type(problem).__name__}.{cure}")
-
-
-def _problem_to_resume(contents: Contents, given: Problem | None, settings: Mapping[str, Any]) -> Problem:
-    from numbart.problem.archive import physics_changes, unpack, with_settings
-
-    packed, arrays = contents.problem()
-    if "solver.linear" in settings:  # what it replaces may be a function, which the folder could not keep
-        packed = {**packed, "solver": {key: item for key, item in packed["solver"].items() if key != "linear"}}
-    problem = unpack(packed, arrays) if given is None else given
-    if settings:
-        problem = with_settings(problem, settings)
-    if (settings or given is not None) and (changes := physics_changes(packed, arrays, problem)):
-        raise InputError(
-            f"resume cannot change the physics, and these differ from the saved run: {', '.join(changes)}. To go on "
-            "with other physics, start a new case from this folder with initial.result."
-        )
-    if problem.time.end < contents.time:
-        raise InputError(f"time.end: the run has already reached t = {contents.time!r}, past {problem.time.end!r}.")
-    return problem

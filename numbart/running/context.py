@@ -23,7 +23,7 @@ from numbart.storage import lock
 from numbart.storage.folder import Contents, read_folder
 from numbart.storage.folder_record import FolderRecord, check_vacant
 from numbart.storage.labels import Labels
-from numbart.storage.layout import read_marker
+from numbart.storage.layout import PROBLEM, read_marker
 
 if TYPE_CHECKING:
     from numbart.problem.problem import Problem
@@ -83,7 +83,7 @@ class RunContext:
         def reopen() -> Contents:
             read_marker(self._folder)  # leave no lock file in a folder that is not ours
             self._held.enter_context(lock.writing(self._folder))
-            return read_folder(self._folder, locked=True)
+            return read_folder(self._folder, locked=True).checked(PROBLEM)
 
         return on_first_rank(self.ranks, reopen)
 

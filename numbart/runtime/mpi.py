@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import pickle
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache, reduce
 from importlib import import_module
@@ -94,7 +94,7 @@ def everyone_comes(meeting: Any) -> bool:
 
 
 class MpiRanks(Ranks):
-    """It uses only collective calls, which cannot be mixed up with the caller's own messages on `comm`."""
+    """On `comm` it makes only collective calls, which cannot be mixed up with the caller's own messages."""
 
     def __init__(self, comm: Any) -> None:
         self.comm, self.rank, self.size = comm, comm.rank, comm.size
@@ -132,6 +132,19 @@ class MpiRanks(Ranks):
 
     def everyone(self, value: T) -> list[T]:
         return self.comm.allgather(value)
+
+    def deal(self, values: Iterable[T]) -> T:
+        line = require("mpi4py.util.pkl5").Intracomm(private(self.comm, "deal"))  # it has no limit at 2 GB
+        if self.rank:
+            return line.recv(source=0)
+        waiting = iter(values)
+        mine = next(waiting)
+        for rank in range(1, self.size):
+            line.ssend(next(waiting), rank)
+        return mine
+
+    def trade(self, values: list[T]) -> list[T]:
+        return self.comm.alltoall(values)
 
     @contextmanager
     def together(self) -> Iterator[None]:

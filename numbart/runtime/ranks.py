@@ -6,7 +6,7 @@ Every method is collective: all ranks call it, in the same order. `runtime.mpi` 
 from __future__ import annotations
 
 import platform
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
 
@@ -48,6 +48,14 @@ class Ranks:
     def everyone(self, value: T) -> list[T]:
         """Every rank's value, on every rank."""
         return [value]
+
+    def deal(self, values: Iterable[T]) -> T:
+        """Rank 0's value for this rank. Rank 0 has one for each in turn, and sends it before it takes the next."""
+        return next(iter(values))
+
+    def trade(self, values: list[T]) -> list[T]:
+        """Give each rank one of `values`, and get one from each."""
+        return values
 
     def together(self) -> AbstractContextManager[None]:
         """A block with no collective call inside. An exception on any rank is raised on all as it ends."""

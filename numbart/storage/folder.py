@@ -48,6 +48,11 @@ class Contents:
     def time(self) -> float:
         return float(self.rows[-1, 0])
 
+    def checked(self, name: str) -> Contents:
+        """Verify one more file now, so that the ranks to which this is sent need not each read all of it."""
+        with self.files.open(name):
+            return self
+
     @property
     def newest(self) -> Saved:
         return Saved(self.entries[-1].step, self.time, self.entries[-1])
@@ -67,11 +72,12 @@ class Contents:
         source = _OnDisk(self, [saved.place for saved in shown])
         return StoredRun(source, self.labels, [saved.time for saved in shown], self.rows, self.summary)
 
-    def problem(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        """The packed problem."""
+    def problem(self, with_mesh: bool = True) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """The packed problem, perhaps without the arrays of its mesh."""
         with self.files.open(PROBLEM) as content:
             header = read_header(content)
-            arrays = {name: content[f"arrays/{index}"][...] for index, name in enumerate(header["arrays"])}
+            left = set() if with_mesh else {each["name"] for each in header["problem"]["mesh"]["arrays"].values()}
+            arrays = {name: content[f"arrays/{k}"][...] for k, name in enumerate(header["arrays"]) if name not in left}
         return header["problem"], arrays
 
     def snapshot(self, part: Part) -> Snapshot:
@@ -206,7 +212,7 @@ def last_snapshot(folder: Path, part: Part) -> Snapshot:
     """This rank's share of the last state of an earlier run on the same mesh. Collective."""
     try:
         # One rank chooses the checkpoint: the run may be going on, or each machine may have a copy of the folder.
-        contents = on_first_rank(part.ranks, lambda: read_folder(Path(folder)))
+        contents = on_first_rank(part.ranks, lambda: read_folder(Path(folder)).checked(MESH))
         with each_reading(part.ranks):
             points = _points_on(contents, part)
             snapshot = contents.snapshot(part)

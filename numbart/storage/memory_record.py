@@ -57,7 +57,7 @@ class MemoryRecord:
 
         saved = [{name: joined(values) for name, values in fields.items()} for fields in self._saved.values()]
         source = _Arrays(
-            part.mesh,
+            part.ranks.broadcast(part.mesh),  # the others may hold only a stand-in
             joined(part.node_ids[: part.owned]),
             joined(part.cell_ids[part.owned_cells]),
             saved,

@@ -138,12 +138,14 @@ def bind(
     ids: np.ndarray | None = None,
     count: int | None = None,
     data: Mapping[str, np.ndarray] | None = None,
+    rows: Any = slice(None),
     low: float | None = None,
     high: float | None = None,
 ) -> Field:
     """Bind a checked value to `points`, which are numbers `ids` of the mesh's `count` nodes or cells.
 
-    `data` holds the mesh's named arrays. A value outside [low, high] is an InputError that names `place`.
+    `data` holds this rank's share of the mesh's named arrays, and the points are its `rows`. A value outside
+    [low, high] is an InputError that names `place`.
     """
     where = place, np.asarray(points, dtype=np.float64), low, high
     if isinstance(value, str):
@@ -154,22 +156,20 @@ def bind(
         return _FunctionField(value, *where)
     if isinstance(value, Profile):
         value = value.loaded(Path()).at(where[1][:, -1])
-    elif isinstance(value, Data | np.ndarray):
-        value = _whole_array(value, place, len(points) if ids is None else count, data or {})
-        value = value if ids is None else value[ids]
+    elif isinstance(value, Data):
+        value = _named_array(value.data, place, data or {})[rows]
+    elif isinstance(value, np.ndarray):
+        if len(value) != (needed := len(points) if ids is None else count):
+            raise InputError(f"{place} has {len(value)} values, but the mesh needs {needed}")
+        value = value.reshape(-1) if ids is None else value.reshape(-1)[ids]
     field = Field(*where)
     field._values = field._checked(value)
     return field
 
 
-def _whole_array(value: Data | np.ndarray, place: str, count: int | None, data: Mapping[str, np.ndarray]) -> np.ndarray:
-    if isinstance(value, Data):
-        name = value.data
-        if name not in data:
-            raise InputError(f"{place}: the mesh has no array {shown(name)} of the kind needed; {hint(name, data)}")
-        value = np.asarray(data[name])
-        if value.size != len(value):
-            raise InputError(f"{place}: the mesh's array {shown(name)} has several components; it must have one")
-    if count is not None and len(value) != count:
-        raise InputError(f"{place} has {len(value)} values, but the mesh needs {count}")
-    return value.reshape(-1)
+def _named_array(name: str, place: str, data: Mapping[str, np.ndarray]) -> np.ndarray:
+    if name not in data:
+        raise InputError(f"{place}: the mesh has no array {shown(name)} of the kind needed; {hint(name, data)}")
+    if data[name].size != len(data[name]):
+        raise InputError(f"{place}: the mesh's array {shown(name)} has several components; it must have one")
+    return data[name].reshape(-1)

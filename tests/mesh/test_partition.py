@@ -20,8 +20,8 @@ class OneOf(Ranks):
     def __init__(self, rank, size, sent):
         self.rank, self.size, self.sent = rank, size, sent
 
-    def broadcast(self, value):
-        return self.sent.setdefault("value", value)
+    def deal(self, values):
+        return next(self.sent.setdefault("values", values))
 
     def exchange(self, node_ids, owned, ghost_ranks):
         self.ghost_ranks = ghost_ranks

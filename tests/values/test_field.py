@@ -30,7 +30,7 @@ def test_a_value_that_is_not_finite_is_reported_with_its_point_and_time():
 
 
 def test_arrays_and_mesh_data_follow_the_users_numbering():
-    where = {"ids": np.array([4, 0, 2]), "count": 5, "data": {"perm": np.arange(5) * 10}}
+    where = {"ids": np.array([4, 0, 2]), "count": 5, "data": {"perm": np.array([0, 20, 40])}, "rows": [2, 0, 1]}
     assert bind(np.arange(5.0), "k", POINTS, **where).at(0).tolist() == [4, 0, 2]
     assert bind(Data(data="perm"), "k", POINTS, **where).at(0).tolist() == [40, 0, 20]
     with pytest.raises(InputError, match=r"3 values.*5"):
