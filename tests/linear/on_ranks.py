@@ -1,4 +1,4 @@
-"""Checks for `test_petsc`: `mpiexec python -m tests.linear.on_ranks NAME` prints what NAME returns on rank 0."""
+"""Checks for `test_petsc`: `mpiexec python -m tests.linear.on_ranks NAME...` prints what the last one returns."""
 
 import signal
 import sys
@@ -120,6 +120,6 @@ def iterations(comm=MPI.COMM_WORLD):
 
 
 if __name__ == "__main__":
-    answer = globals()[sys.argv[1]]()
+    answer = [globals()[name]() for name in sys.argv[1:]][-1]
     if MPI.COMM_WORLD.rank == 0:
         print(answer)

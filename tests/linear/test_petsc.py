@@ -12,8 +12,9 @@ from tests.local_ranks import LOCAL
 pytestmark = pytest.mark.mpi
 
 
-def launch(ranks, check, options=""):
-    words = ["mpiexec", "-n", str(ranks), sys.executable, "-m", "mpi4py", "-m", "tests.linear.on_ranks", check]
+def launch(ranks, checks, options=""):
+    words = ["mpiexec", "-n", str(ranks), sys.executable, "-m", "mpi4py", "-m", "tests.linear.on_ranks"]
+    words += checks.split()
     environment = os.environ | LOCAL | {"PETSC_OPTIONS": options}
     done = subprocess.run(
         words, cwd=Path(__file__).parents[2], env=environment, capture_output=True, text=True, timeout=400
@@ -22,31 +23,22 @@ def launch(ranks, check, options=""):
     return done.stdout.strip()
 
 
-@pytest.mark.parametrize("ranks", [1, 3])
-def test_true_residual_meets_the_tolerance(ranks):
-    assert launch(ranks, "hard_systems") == "None"
+def test_true_residual_meets_the_tolerance_and_iterations_hardly_grow_with_the_ranks():
+    one = int(launch(1, "hard_systems iterations"))
+    assert one <= 15
+    assert int(launch(4, "iterations")) <= 1.5 * one
 
 
-def test_upper_rungs_solve_advection_by_themselves():
-    assert launch(2, "upper_rungs") == "None"
+def test_true_residual_meets_the_tolerance_on_several_ranks_even_if_one_owns_no_node():
+    assert launch(3, "hard_systems idle_rank") == "None"
 
 
-def test_hopeless_system_fails_on_every_rank_and_does_no_lasting_harm():
-    assert launch(2, "failures") == "None"
-
-
-def test_a_rank_may_own_no_node():
-    assert launch(3, "idle_rank") == "None"
+def test_upper_rungs_solve_advection_and_a_hopeless_system_does_no_lasting_harm():
+    assert launch(2, "upper_rungs failures") == "None"
 
 
 def test_a_run_on_one_rank_of_a_job_needs_no_other():
     assert launch(2, "one_rank_alone") == "None"
-
-
-def test_iterations_hardly_grow_with_the_ranks():
-    one = int(launch(1, "iterations"))
-    assert one <= 15
-    assert int(launch(4, "iterations")) <= 1.5 * one
 
 
 @pytest.mark.parametrize(

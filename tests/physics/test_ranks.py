@@ -1,17 +1,20 @@
-"""Three ranks find what one does. Under mpiexec this file is the program that each rank runs."""
+"""A run on three ranks, resumed on two, finds what one does. Under mpiexec this file is each rank's program."""
 
-import os
-import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import numbart
-from tests.physics.cases import BY_PRESSURE, CLAY, DRAINS, GARDNER, LOAM, SAND, TENSION, column, crooked, solve
-from tests.physics.test_hysteresis import layers
+from numbart.runtime.mpi import world
+from tests.local_ranks import launch
+from tests.physics.cases import BY_PRESSURE, CLAY, DRAINS, GARDNER, LOAM, SAND, TENSION, column, crooked, textbook
+from tests.physics.test_hysteresis import STORMS, layers, looped
 from tests.physics.test_retention import foam
-from tests.runtime.test_mpi import LOCAL
+
+pytestmark = pytest.mark.mpi
 
 
 def field():
@@ -90,24 +93,78 @@ def by_turns():
     return column(SAND, "-3 if z > -0.75 else -z - 0.75", {"head": -3}, None, 0.01, step=0.01, solver=solver)
 
 
-@pytest.mark.mpi
-@pytest.mark.parametrize("case", [field, surfactant, drainage, site, stores, accelerated, by_turns, hysteresis])
-def test_three_ranks_match_a_serial_run(tmp_path, case):
-    expected = solve(case())
-    command = ["mpiexec", "-n", "3", sys.executable, "-m", "mpi4py", "-m", "tests.physics.test_ranks"]
-    command += [case.__name__, str(tmp_path / "out")]
-    done = subprocess.run(command, env=os.environ | LOCAL, capture_output=True, text=True, timeout=300)
-    assert done.returncode == 0, done.stderr
-    found = numbart.load(tmp_path / "out")
-    assert found.summary["ranks"] == 3
-    for table in ("budget", "probes", "concentration"):
+def season():
+    """A triangulated hillside of three more kinds of soil, with a crop under a station's dated weather."""
+    days, heads = pd.date_range("2020-06-01", periods=4), -np.geomspace(0.01, 100, 30)
+    table = dict(zip(("theta", "conductivity"), textbook(LOAM, heads))) | {"model": "table", "head": heads}
+    durner = LOAM | {"model": "durner", "alpha": [1, 8], "n": [1.5, 2.5], "weight": 0.2}
+    kosugi = {"model": "kosugi", "theta_r": 0.05, "theta_s": 0.4, "median": 0.8, "sigma": 1.2, "ks": 0.3}
+    feddes = {"h1": 1, "h2": 0.5, "h3": -1, "h4": -80}
+    return {
+        "units": {"length": "m", "time": "day"},
+        "mesh": {"outline": [[0, -1], [2, -1], [2, -0.4], [0.7, 0], [0, 0]], "size": 0.4},
+        "soil": [durner, kosugi | {"where": "z < -0.5"}, table | {"where": "z < -0.8"}],
+        "initial": {"head": "-1 - z"},
+        "weather": {"rain": pd.Series([12.0, 0, 5, 0], days), "reference": pd.Series([2.0, 4, 3, 5], days)},
+        "crop": {"lai": "1 + t", "interception": 2.5e-4},
+        "roots": {"depth": 0.35, "feddes": feddes},
+        "solute": [{"molecular_diffusion": 1e-4, "tortuosity": "moldrup", "dispersivity": 0.05}],
+        "boundary": [{"on": "top", "type": "atmospheric", "inflow_concentration": {"c": 1}}],
+        "time": {"start": "2020-06-01", "end": 1.5, "step": 0.25, "order": 2},
+        "solver": {"tolerance": 1e-8},
+    }
+
+
+def steady():
+    """Around an axis, on a grid of a given size, between a total head and a suction plate."""
+    soils, plate = [GARDNER, SAND | {"where": "z < -0.45"}], {"type": "seepage", "threshold": -0.1}
+    mesh = {"x": [0, 1], "z": [-1, 0], "size": 0.2, "axisymmetric": True}
+    case = column(soils, -0.3, {"total_head": -0.15, "where": "x < 0.5"}, plate, mesh=mesh)
+    return case | {"time": {"end": 1, "steady": True}, "solver": {"tolerance": 1e-9}}
+
+
+def body():
+    """In 3D and on two threads: play with tau, and roots of a given depth under a tilted surface."""
+    cube = crooked((3, 3, 4))
+    mesh = numbart.Mesh(cube.points + 0.2 * cube.points[:, :1] * [0, 0, 1], cube.cells)
+    case = column(looped(LOAM, model="play") | {"tau": 0.01}, -0.6, STORMS, DRAINS, 0.25, step=0.05, mesh=mesh)
+    return case | {"roots": {"transpiration": 0.01, "depth": 0.4}, "solver": {"tolerance": 1e-8, "threads": 2}}
+
+
+CASES = [field, surfactant, drainage, site, stores, accelerated, by_turns, hysteresis, season, steady, body]
+
+
+def further(case):
+    """An output keeps the fields at the restart."""
+    end = case()["time"]["end"]
+    return {"time.end": 1.5 * end, "output.times": [end]}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """All cases share one launch, which takes longer than most of them. The serial runs compile for the ranks."""
+    folder = tmp_path_factory.mktemp("runs")
+    for case in CASES:
+        numbart.run(case(), folder / "serial" / case.__name__)
+        numbart.resume(folder / "serial" / case.__name__, settings=further(case))
+    launch(3, __file__, folder / "ranks")
+    return folder
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_ranks_match_a_serial_run_across_a_restart(folder, case):
+    expected, found = (numbart.load(folder / way / case.__name__) for way in ("serial", "ranks"))
+    assert (found.summary["ranks"], found.summary["status"]) == (2, "finished")
+    for table in ("budget", "probes", "_fields"):
         for key, values in getattr(expected, table).items():
             np.testing.assert_allclose(getattr(found, table)[key], values, atol=1e-5, err_msg=key)
-    for name in ("head", "theta", "flux"):
-        np.testing.assert_allclose(getattr(found, name), getattr(expected, name), atol=1e-5, err_msg=name)
+    np.testing.assert_allclose(found.flux, expected.flux, atol=1e-5)
 
 
 if __name__ == "__main__":
-    from mpi4py import MPI
-
-    solve(globals()[sys.argv[1]](), output=sys.argv[2], comm=MPI.COMM_WORLD)
+    comm = world()
+    two = comm.Split(int(comm.rank < 2))
+    for case in CASES:
+        assert numbart.run(case(), Path(sys.argv[1], case.__name__), comm).summary["ranks"] == 3
+    for case in CASES if comm.rank < 2 else ():
+        numbart.resume(Path(sys.argv[1], case.__name__), comm=two, settings=further(case))

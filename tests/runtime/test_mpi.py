@@ -2,9 +2,7 @@
 
 import math
 import os
-import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +11,7 @@ from numbart.errors import InputError
 from numbart.mesh.mesh import Mesh
 from numbart.mesh.part import partition
 from numbart.runtime.mpi import launched, ranks_for, world
-from tests.local_ranks import LOCAL
+from tests.local_ranks import launch
 
 
 @pytest.mark.parametrize(
@@ -52,6 +50,8 @@ def reductions(ranks):
     assert ranks.max(rank == size - 1) is True and math.isnan(ranks.max(math.nan if rank == size - 1 else 1.0))
     assert ranks.broadcast({"from": rank}) == {"from": 0}
     assert ranks.gather(rank) == ([] if rank else list(range(size)))
+    assert ranks.deal(() if rank else range(5, 5 + size)) == 5 + rank
+    assert ranks.trade([(rank, other) for other in range(size)]) == [(other, rank) for other in range(size)]
 
 
 def failures(ranks):
@@ -83,15 +83,11 @@ def ghosts(ranks):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("size", [1, 3])
-@pytest.mark.parametrize("check", ["reductions", "failures", "ghosts"])
-def test_ranks_agree(check, size):
-    command = ["mpiexec", "-n", str(size), sys.executable, "-m", "mpi4py", "-m", "tests.runtime.test_mpi", check]
-    done = subprocess.run(
-        command, cwd=Path(__file__).parents[2], env=os.environ | LOCAL, capture_output=True, text=True, timeout=120
-    )
-    assert done.returncode == 0 and done.stdout.count("agreed") == size, done.stderr
+def test_ranks_agree_on_reductions_failures_and_ghosts(size):
+    assert launch(size, __file__).count("agreed") == size
 
 
 if __name__ == "__main__":
-    globals()[sys.argv[1]](ranks_for(world()))
+    for check in (reductions, failures, ghosts):
+        check(ranks_for(world()))
     print("agreed")

@@ -54,12 +54,16 @@ def test_a_checkpoint_resumes_on_any_number_of_ranks(wetting, out, assert_same):
     assert_same(numbart.resume(out, settings={"time.end": 1}), numbart.run(wetting(3)), tolerance=1e-4)
 
 
-def test_every_rank_gets_the_whole_result_and_runs_without_comm_stay_apart(wetting, out):
+def test_every_rank_gets_the_whole_result_on_any_communicator_and_runs_without_one_stay_apart(wetting, out):
     script = f"""
 import numpy as np
 case = {wetting(2)}
 alone = numbart.run(case)
 assert alone.summary["ranks"] == 1
+for _ in range(3):
+    comm = world.Dup()
+    assert numbart.run(case, comm=comm).summary["ranks"] == 2
+    comm.Free()
 for folder in (None, {str(out)!r}):
     shared = numbart.run(case, folder, world)
     assert shared.summary["ranks"] == 2
@@ -67,7 +71,7 @@ for folder in (None, {str(out)!r}):
     assert np.allclose(shared.theta, alone.theta, atol=1e-6) and np.allclose(shared.flux, alone.flux, atol=1e-4)
 """
     done = launch(2, script)
-    assert done.returncode == 0, done.stderr
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 def test_a_signal_to_one_rank_saves_and_stops_all(storm, serial, out, assert_same):
@@ -126,18 +130,6 @@ def fail(self, *arguments):
     assert_same(numbart.resume(out), serial, tolerance=1e-4)
 
 
-def test_runs_on_many_short_lived_communicators_end_cleanly(wetting):
-    script = f"""
-for _ in range(3):
-    comm = world.Dup()
-    assert numbart.run({wetting(2)}, comm=comm).summary["ranks"] == 2
-    comm.Free()
-numbart.run({wetting(2)}, comm=world)
-"""
-    done = launch(2, script)
-    assert (done.returncode, done.stderr) == (0, "")
-
-
 @pytest.mark.parametrize(
     "more, status",
     [(["soil.0.ks=-1"], 2), (["probe.0.at=[9]"], 2), (["solver.linearization=newton", "solver.max_iterations=1"], 3)],
@@ -148,7 +140,7 @@ def test_a_shared_failure_is_told_once(storm, out, more, status):
     assert done.returncode == status and done.stderr.count("error: ") == 1 and "Traceback" not in done.stderr
 
 
-def test_ranks_that_are_asked_for_different_things_all_refuse(wetting, out):
+def test_ranks_that_are_asked_for_different_things_or_a_serial_solver_all_refuse(wetting, out):
     script = f"""
 import numpy as np, pytest
 from numbart.readers.case import read_case
@@ -167,6 +159,8 @@ refused(r"rank 1 .* differ in initial.head\\.", numbart.run, unseeded, out)
 refused("rank 2 .* was given no folder", numbart.run, case, None if other else out)
 refused("expected the path of a folder", numbart.run, case, "" if other else out)
 refused("solve takes a Problem", numbart.solve, None if other else read_case(case, {{}}), out)
+refused("pyamg needs the whole matrix", numbart.run, case, out, settings={{"solver.linear": "pyamg"}})
+refused("a function needs the whole matrix", numbart.run, case, out, settings={{"solver.linear": lambda matrix: None}})
 with pytest.MonkeyPatch.context() as patch:
     patch.setattr(agreement, "__version__", "9" if other else "8")
     refused("has numbart 9, and rank 0 has 8", numbart.run, case, out)
@@ -200,6 +194,12 @@ assert np.array_equal(result.head[0], numbart.load("{tmp_path}/0").head[-1])
 """
     done = launch(2, script)
     assert done.returncode == 0, done.stderr
+
+
+def test_a_study_runs_on_rank_0_alone_and_says_so(storm):
+    trap = "from numbart.cli import commands, main\ncommands.fit = lambda arguments: print('fitted')\n"
+    done = launch(2, trap + MAIN, "fit", storm, prelude="")
+    assert (done.returncode, done.stdout, done.stderr.count("fit runs on rank 0 alone")) == (0, "fitted\n", 1)
 
 
 def test_bad_petsc_options_that_only_rank_0_inherits_are_told_once(storm, out):
