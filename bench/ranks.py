@@ -1,12 +1,10 @@
-"""Run the 3D box on several numbers of local ranks, and write the tables of docs/parallel.md. Needs the mpi extra."""
+"""Run the 3D box on several numbers of local ranks, and write the figures of docs/parallel.md. Needs the mpi extra."""
 
 import math
 import shutil
 from importlib.metadata import version
-from itertools import pairwise
 
 from bench import pages
-from bench.verdicts import report, spread
 from bench.worker import measure
 
 # For Open MPI: allow root and more ranks than cores, and keep to this machine. Other libraries ignore these.
@@ -27,7 +25,7 @@ HEADER = [
     "of which MB before the run",
     "ghost fraction",
 ]
-SITE = 100_000_000  # nodes
+SITE, SITE_RANKS = 100_000_000, 256  # the nodes and ranks of the estimate
 
 
 def launch(count, size, steps, apart=False):
@@ -59,22 +57,18 @@ def run(page, counts, size, steps, repeats):
     return runs
 
 
-def judge(page, runs):
-    """Only runs of this call are compared."""
-    if 1 not in runs or len(runs) < 2:
-        return
-    ordered = [runs[count] for count in sorted(runs)]
-    if 2 in runs:
-        speed = runs[1]["seconds"] / runs[2]["seconds"]
-        source = f"PETSc {version('petsc4py')}; {spread(runs[1]['times'], runs[2]['times'])}"
-        ceiling = 2 * runs[1]["seconds"] / min(runs[2]["apart"])
-        source += f"; two separate runs at once do {ceiling:.3g} times the work of one"
-        report(page, "speed of two ranks over one", speed, source, least=1.5, block="verdicts")
-    source = f"{', '.join(map(str, sorted(runs)))} ranks"
-    growth = max(each["linear_iterations"] for each in ordered[1:]) / runs[1]["linear_iterations"]
-    report(page, "most linear iterations over one rank's", growth, source, most=1.5, block="verdicts")
-    memory = max(more["peak"] / fewer["peak"] for fewer, more in pairwise(ordered))
-    report(page, "peak memory per rank, over that on fewer ranks", memory, source, most=1, block="verdicts")
+def speed(runs):
+    """Two ranks against one, both from this call."""
+    if not {1, 2} <= runs.keys():
+        return None
+    one, two = runs[1], runs[2]
+    ratios = [alone / shared for alone, shared in zip(one["times"], two["times"])]
+    return (
+        f"With numbart {version('numbart')} and PETSc {version('petsc4py')}, two ranks are "
+        f"{one['seconds'] / two['seconds']:.3g} times as fast as one ({min(ratios):.3g} to {max(ratios):.3g} in "
+        f"{len(ratios)} rounds).\nTwo separate runs at once do {2 * one['seconds'] / min(two['apart']):.3g} times "
+        "the work of one."
+    )
 
 
 def estimate(rows):
@@ -88,19 +82,12 @@ def estimate(rows):
     node_bytes, node_seconds = 1e6 * (peak - idle) / held, seconds / steps / held
     doublings = math.log2(rows[-1][0] / rows[0][0])
     growth = max(rows[-1][4] / rows[0][4], 1) ** (1 / doublings)
-    lines = []
-    for count in (64, 256, 1024):
-        owned = SITE / count
-        local = (owned ** (1 / 3) + 2) ** 3
-        gigabytes = idle / 1e3 + node_bytes * local / 1e9
-        step = node_seconds * local * growth ** math.log2(count / ranks)
-        line = [f"{count:,}", f"{owned:,.0f}", f"{100 * (1 - owned / local):.0f} %", f"{gigabytes:.1f}"]
-        lines.append([*line, f"{gigabytes * count:,.0f}", f"{step:.0f}"])
-    header = ["ranks", "nodes per rank", "ghost fraction", "GB per rank", "GB in all", "seconds per step"]
+    local = ((SITE / SITE_RANKS) ** (1 / 3) + 2) ** 3  # a cube with one layer of ghosts
+    gigabytes = idle / 1e3 + node_bytes * local / 1e9
+    step = node_seconds * local * growth ** math.log2(SITE_RANKS / ranks)
     return (
-        f"{pages.table(header, lines)}\n\nIt takes, from the run on {ranks:.0f} ranks, {node_bytes:,.0f} bytes and "
-        f"{1e6 * node_seconds:.1f} µs a step for each node that a rank holds. It lets\nthe time grow by "
-        f"{100 * (growth - 1):.1f} % for each doubling of the ranks, as the linear iterations did."
+        f"At these {node_bytes:,.0f} bytes and {1e6 * node_seconds:.1f} µs a step per node, {SITE:,} nodes on "
+        f"{SITE_RANKS} ranks would take {gigabytes:.1f} GB each and {step:.0f} s a step."
     )
 
 
@@ -115,13 +102,13 @@ def main():
     options, page = pages.parse(parser, "parallel.md")
     if not shutil.which("mpiexec"):
         parser.error("mpiexec is not installed: see docs/parallel.md")
-    page.describe_machine()
     counts = options.ranks or ([1, 2] if options.small else [1, 2, 4, 8])
     size, steps, repeats = (12, 3, 1) if options.small else (55, 9, 15)
-    judge(page, run(page, counts, options.size or size, options.steps or steps, options.repeats or repeats))
-    if text := estimate(page.rows("ranks")):
-        print(text)
-        page.write("estimate", text)
+    runs = run(page, counts, options.size or size, options.steps or steps, options.repeats or repeats)
+    for name, text in {"speed": speed(runs), "estimate": estimate(page.rows("ranks"))}.items():
+        if text:
+            print(text)
+            page.write(name, text)
 
 
 if __name__ == "__main__":

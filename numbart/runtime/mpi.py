@@ -45,7 +45,8 @@ def require(module: str) -> Any:
         reason = str(error).partition("\n")[0][:200]
         raise InputError(
             f"a parallel run needs mpi4py, petsc4py and pymetis ({reason}). "
-            "Install them, with pip install '.[mpi]' in numbart's folder (see docs/parallel.md), or run without mpiexec"
+            "Install them from conda-forge, or with pip install '.[mpi]' in numbart's folder (see docs/parallel.md), "
+            "or run without mpiexec"
         ) from None
 
 

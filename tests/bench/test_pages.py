@@ -11,7 +11,7 @@ BLOCKS = {
     "performance.md": ["hardware", "race", "targets", "bandwidth"],
     "convergence.md": ["random", "textures"],
     "linear-solvers.md": ["hardware", "parts"],
-    "parallel.md": ["hardware", "ranks", "verdicts", "estimate"],
+    "parallel.md": ["ranks", "speed", "estimate"],
 }
 
 
