@@ -14,12 +14,13 @@ from numbart.formulas.derive import with_derivatives
 from numbart.formulas.interpret import interpret, tabulate
 from numbart.formulas.parse import Formula
 from numbart.formulas.steps import pruned
+from numbart.mesh.geometry import AXES
 from numbart.runtime.intrinsics import call, stack
 from numbart.runtime.jit import address_of, inline
 from numbart.runtime.routines import feature, interpreted, routine
 from numbart.runtime.structs import Doubles, Ints, Struct, Table
 from numbart.runtime.workers import Workers, anywhere
-from numbart.values.field import AXES, Field, FormulaField, SeriesField
+from numbart.values.field import Field, FormulaField, SeriesField
 
 X, Y, Z, T, HEAD = range(5)
 

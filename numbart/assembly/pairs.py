@@ -9,11 +9,12 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.formulas.parse import parse
+from numbart.mesh.geometry import AXES
 from numbart.mesh.part import Part
 from numbart.problem.problem import Problem
 from numbart.runtime.structs import Doubles, Ints32, Struct
 from numbart.soils.soil import Shape
-from numbart.values.field import AXES, Field, bind
+from numbart.values.field import Field, bind
 
 
 class Pairs(Struct):

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +15,8 @@ from numbart.mesh.geometry import place
 from numbart.mesh.order import inverse
 
 Label = str | int
+S = TypeVar("S")
+T = TypeVar("T")
 
 
 @dataclass
@@ -31,6 +35,21 @@ class Labels:
             point_data={name: values[nodes] for name, values in self.point_data.items()},
             cell_data={name: values[cells] for name, values in self.cell_data.items()},
         )
+
+
+def each_set(sets: Mapping[Any, S], change: Callable[[S], T]) -> dict[Any, T]:
+    """Change the members of each region or group. A name and a number that held the very same thing still do."""
+    changed = {key: change(members) for key, members in {id(members): members for members in sets.values()}.items()}
+    return {name: changed[id(members)] for name, members in sets.items()}
+
+
+def digest(arrays: Iterable[np.ndarray]) -> bytes:
+    """Of the arrays' types, shapes and values."""
+    found = hashlib.sha256()
+    for values in arrays:
+        found.update(f"{values.dtype}{values.shape}".encode())
+        found.update(np.ascontiguousarray(values).data)
+    return found.digest()
 
 
 def tidy(points: Any, cells: Any, labels: Labels) -> tuple[np.ndarray, np.ndarray]:
@@ -63,8 +82,7 @@ def tidy(points: Any, cells: Any, labels: Labels) -> tuple[np.ndarray, np.ndarra
         numbers = inverse(np.flatnonzero(used), len(points))
         points, cells = points[used], numbers[cells]
         labels.point_data = {name: values[used] for name, values in labels.point_data.items()}
-        kept = {id(nodes): numbers[nodes[used[nodes].all(axis=1)]] for nodes in labels.groups.values()}
-        labels.groups = {name: kept[id(nodes)] for name, nodes in labels.groups.items()}
+        labels.groups = each_set(labels.groups, lambda nodes: numbers[nodes[used[nodes].all(axis=1)]])
     return np.array(_flatten(points.astype(np.float64), cells.shape[1] - 1, precision), order="C"), cells
 
 

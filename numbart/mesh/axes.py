@@ -48,7 +48,7 @@ def check_grid_fits(counts: list[int], key: str) -> None:
         raise InputError(f"{key}: {error}") from None
 
 
-def is_number(value: Any) -> bool:
+def is_finite(value: Any) -> bool:
     real = isinstance(value, Real) and not isinstance(value, bool)
     return real and -1e100 < value < 1e100
 
@@ -61,7 +61,7 @@ def as_list(values: Any) -> Any:
 
 def increasing(name: str, values: Any) -> np.ndarray:
     values = as_list(values)
-    if not isinstance(values, list) or len(values) < 2 or not all(map(is_number, values)):
+    if not isinstance(values, list) or len(values) < 2 or not all(map(is_finite, values)):
         raise InputError(f"mesh.{name}: give two or more finite numbers, such as [0, 1], not {reprlib.repr(values)}")
     nodes = np.array(values, dtype=np.float64)
     rises = np.diff(nodes) > 16 * np.spacing(np.abs(nodes[1:]))
@@ -75,7 +75,7 @@ def increasing(name: str, values: Any) -> np.ndarray:
 def _counts(cells: Any, names: list[str]) -> list[int]:
     counts = as_list(cells)
     counts = counts if isinstance(counts, list) else [counts]
-    if len(counts) != len(names) or not all(is_number(n) and n >= 1 and n == int(n) for n in counts):
+    if len(counts) != len(names) or not all(is_finite(n) and n >= 1 and n == int(n) for n in counts):
         raise InputError(
             f"mesh.cells: give one whole number, at least 1, for each of {', '.join(names)}, not {reprlib.repr(cells)}"
         )
@@ -92,7 +92,7 @@ def _ratios(grading: Any, sides: tuple[str, ...]) -> list[float]:
         side = str(key).strip().lower()
         if side not in sides or side in ratios:
             raise InputError(f"mesh.grading: {reprlib.repr(key)} must be one of {', '.join(sides)}, each given once")
-        if not is_number(ratio) or ratio < 1:
+        if not is_finite(ratio) or ratio < 1:
             raise InputError(
                 f"mesh.grading.{side} is the largest cell over the cell at that side, so at least 1, "
                 f"not {reprlib.repr(ratio)}"

@@ -10,6 +10,8 @@ import numpy as np
 
 from numbart.mesh.arrays import Label, Labels
 from numbart.mesh.geometry import (
+    AXIS_NAMES,
+    MEASURES,
     SIDES,
     Outline,
     blocks,
@@ -21,8 +23,6 @@ from numbart.mesh.geometry import (
 )
 from numbart.mesh.lookup import titled
 
-_AXES = ("", "z", "xz", "xyz")
-_MEASURES = ("", "length", "area", "volume")
 _MOST = 60  # regions or groups listed
 
 
@@ -31,13 +31,13 @@ def describe_extent(bounds: np.ndarray, nodes: int, cells: int, axisymmetric: bo
     kind = ("lines", "triangles", "tetrahedra")[d - 1]
     return [
         f"{d}D{' axisymmetric' * axisymmetric} mesh: {nodes:,} nodes, {cells:,} {kind}",
-        ", ".join(f"{name} from {low:.10g} to {high:.10g}" for name, (low, high) in zip(_AXES[d], bounds.T)),
+        ", ".join(f"{name} from {low:.10g} to {high:.10g}" for name, (low, high) in zip(AXIS_NAMES[d], bounds.T)),
     ]
 
 
 def describe_grid(axes: Sequence[np.ndarray]) -> list[str]:
     lines = []
-    for name, nodes in zip(_AXES[len(axes)], axes):
+    for name, nodes in zip(AXIS_NAMES[len(axes)], axes):
         least, most = (f"{end(np.diff(nodes)):.4g}" for end in (np.min, np.max))
         lines.append(f"{_counted(len(nodes) - 1, 'cell')} along {name}, of {least}" + f" to {most}" * (least != most))
     return [*lines, f"sides: {', '.join(SIDES[len(axes)])}"]
@@ -48,7 +48,7 @@ def describe_cells(points: np.ndarray, cells: np.ndarray, outline: Outline, labe
     sizes, lines = _cells(points, cells)
     for title, key in titled(labels.regions)[:_MOST]:
         members = labels.regions[key]
-        lines.append(f"region {title}: {_counted(len(members), 'cell')}, {_MEASURES[d]} {sizes[members].sum():.8g}")
+        lines.append(f"region {title}: {_counted(len(members), 'cell')}, {MEASURES[d]} {sizes[members].sum():.8g}")
     lines += _facets(outline, labels.groups)
     for kind, sets in (("regions", labels.regions), ("groups", labels.groups)):
         if (more := len(titled(sets)) - _MOST) > 0:
@@ -73,7 +73,7 @@ def _cells(points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, list[str]
         if d > 1:
             angles = _angles(edges)
             smallest[block], largest[block] = angles.min(axis=0), angles.max(axis=0)
-    lines = [f"{_MEASURES[d]} {sizes.sum():.8g}, in cells of {sizes.min():.4g} to {sizes.max():.4g}"]
+    lines = [f"{MEASURES[d]} {sizes.sum():.8g}, in cells of {sizes.min():.4g} to {sizes.max():.4g}"]
     if d > 1:
         worst = points[cells[largest.argmax()]].mean(axis=0)
         lines.append(
@@ -97,8 +97,8 @@ def _facets(outline: Outline, groups: Mapping[Label, np.ndarray]) -> list[str]:
     d = outline.normal.shape[1]
 
     def amount(chosen: np.ndarray) -> str:
-        size = f", {_MEASURES[d - 1]} {outline.size[chosen].sum():.8g}"
-        return _counted(int(chosen.sum()), "facet") + size * (d > 1)
+        size = f", {MEASURES[d - 1]} {outline.size[chosen].sum():.8g}" if d > 1 else ""
+        return _counted(int(chosen.sum()), "facet") + size
 
     lines = []
     for title, key in titled(groups)[:_MOST]:

@@ -10,9 +10,8 @@ import numpy as np
 
 from numbart.formulas.parse import parse
 from numbart.formulas.planes import switching_planes
-from numbart.mesh.geometry import SIDES, side_numbers
+from numbart.mesh.geometry import AXES, SIDES, side_numbers
 
-_AXES = {1: {"z": 0}, 2: {"x": 0, "y": 1, "z": 1}, 3: {"x": 0, "y": 1, "z": 2}}
 # Users write `z > 0.01` to leave out the bottom, so a boundary's end this near another node, in sizes, gets none.
 NEAREST_END = 0.1
 
@@ -49,25 +48,25 @@ class Features:
 
 def _is_usable(where: str | None, dimension: int) -> bool:
     """A formula with other names is passed over here, and reported with the table that holds it."""
-    return where is not None and parse(where).names <= _AXES[dimension].keys()
+    return where is not None and parse(where).names <= AXES[dimension].keys()
 
 
 def holds(where: str | None, points: np.ndarray) -> np.ndarray:
     if not _is_usable(where, points.shape[1]):
         return np.ones(len(points), bool)
-    value = parse(str(where)).evaluate({name: points[:, axis] for name, axis in _AXES[points.shape[1]].items()})
+    value = parse(str(where)).evaluate({name: points[:, axis] for name, axis in AXES[points.shape[1]].items()})
     return np.broadcast_to(value != 0, len(points))
 
 
 def planes_of(formulas: Sequence[str | None], dimension: int) -> np.ndarray:
     """Rows of a normal and a constant, for the flat parts of the formulas' borders."""
     usable = [parse(str(where)).steps for where in formulas if _is_usable(where, dimension)]
-    rows = np.array([row for steps in usable for row in switching_planes(steps, _AXES[dimension])])
+    rows = np.array([row for steps in usable for row in switching_planes(steps, AXES[dimension])])
     rows = rows.reshape(-1, dimension + 1)
     return rows[np.isfinite(rows).all(axis=1)]
 
 
 def only_axis(where: str | None, dimension: int) -> int | None:
     """The one coordinate on which a formula depends, if it is one."""
-    axes = {_AXES[dimension][name] for name in parse(str(where)).names} if _is_usable(where, dimension) else set()
+    axes = {AXES[dimension][name] for name in parse(str(where)).names} if _is_usable(where, dimension) else set()
     return axes.pop() if len(axes) == 1 else None

@@ -12,6 +12,10 @@ SIDES = {
     2: ("left", "right", "bottom", "top"),
     3: ("left", "right", "front", "back", "bottom", "top"),
 }
+# These too are by dimension. A formula in 2D may call the upward axis y.
+AXIS_NAMES = {1: "z", 2: "xz", 3: "xyz"}
+AXES = {1: {"z": 0}, 2: {"x": 0, "y": 1, "z": 1}, 3: {"x": 0, "y": 1, "z": 2}}
+MEASURES = {1: "length", 2: "area", 3: "volume"}
 
 
 class Outline(NamedTuple):

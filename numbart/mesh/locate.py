@@ -54,13 +54,13 @@ def candidates(
         return
     low, high = _boxes(points, cells, tolerance)
     coordinates = np.ascontiguousarray(where.T)
-    waiting = [(asked, np.arange(len(cells)), range(len(low)))]
+    waiting = [(asked, np.arange(len(cells)))]
     batch, size = [], 0
     while waiting:
-        group, near, axes = waiting.pop()
+        group, near = waiting.pop()
         at = coordinates.take(group, axis=1)
         first, last = at.min(axis=1), at.max(axis=1)
-        for axis in axes:
+        for axis in range(len(low)):
             near = near[(low[axis].take(near) <= last[axis]) & (high[axis].take(near) >= first[axis])]
         if len(group) == 1 or len(group) * len(near) <= _PAIRS:
             holds = np.ones((len(group), len(near)), bool)
@@ -73,7 +73,7 @@ def candidates(
             sample = near[:: 1 + len(near) // 16]
             axis = int(((last - first) / (high[:, sample] - low[:, sample]).sum(axis=1)).argmax())
             order = group[np.argpartition(at[axis], len(group) // 2)]
-            waiting += [(half, near, range(len(low))) for half in (order[: len(group) // 2], order[len(group) // 2 :])]
+            waiting += [(half, near) for half in (order[: len(group) // 2], order[len(group) // 2 :])]
         if batch and (size > 16_384 or not waiting):
             yield np.concatenate([pair[0] for pair in batch]), np.concatenate([pair[1] for pair in batch])
             batch, size = [], 0

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 import os
 import reprlib
@@ -16,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from numbart.errors import InputError
-from numbart.mesh.arrays import Label, Labels, tidy
+from numbart.mesh.arrays import Label, Labels, digest, tidy
 from numbart.mesh.axes import make_axes
 from numbart.mesh.describe import describe_cells, describe_extent, describe_grid
 from numbart.mesh.features import Features
@@ -222,11 +221,7 @@ class Mesh:
     def _digest(self) -> str:
         """By this, ranks compare their meshes."""
         header, arrays = self.pack()
-        digest = hashlib.sha256(repr(header).encode())
-        for values in arrays.values():
-            digest.update(f"{values.dtype}{values.shape}".encode())
-            digest.update(np.ascontiguousarray(values).data)
-        return digest.hexdigest()
+        return digest([np.array(repr(header).encode()), *arrays.values()]).hex()
 
     def _stand_in(self) -> Mesh:
         """What the other ranks need of rank 0's mesh, until each is sent its share. A grid is small as it is."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from numbart.errors import InputError
-from numbart.mesh.axes import as_list, is_number
+from numbart.mesh.axes import as_list, is_finite
 from numbart.mesh.features import NEAREST_END, Features, planes_of
 from numbart.mesh.geometry import place
 
@@ -38,7 +38,7 @@ class Polygon:
 
     def __init__(self, outline: Any) -> None:
         listed = [as_list(corner) for corner in rows] if isinstance(rows := as_list(outline), list) else []
-        wrong = [c for c in listed if not (isinstance(c, list) and len(c) == 2 and all(map(is_number, c)))]
+        wrong = [c for c in listed if not (isinstance(c, list) and len(c) == 2 and all(map(is_finite, c)))]
         if wrong or len(listed) < 3:
             given = reprlib.repr(wrong[0] if wrong else outline)
             raise InputError(f"mesh.outline: list three or more corners, each as [x, z], not {given}")

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import NamedTuple, TypeVar
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from numbart.mesh.arrays import Label, Labels
+from numbart.mesh.arrays import Labels, each_set
 from numbart.mesh.geometry import facet_nodes
 from numbart.mesh.mesh import Mesh
 from numbart.mesh.order import inverse, local_order
-
-S = TypeVar("S")
-T = TypeVar("T")
 
 
 class Share(NamedTuple):
@@ -38,16 +35,16 @@ def shares(mesh: Mesh, owners: np.ndarray, size: int) -> Iterator[Share]:
     order = local_order(mesh.points, mesh.cells)
     place = None if order is None else inverse(order, mesh.node_count)
     cells, facets = _Dealt(owners[mesh.cells], size), _Dealt(owners[facet_nodes(mesh.cells, *mesh._facets)], size)
-    regions = _each_set(mesh.regions, lambda members: _Dealt(owners[mesh.cells[members]], size, members))
-    groups = _each_set(mesh.groups, lambda rows: _Dealt(owners[rows], size, rows))
+    regions = each_set(mesh.regions, lambda members: _Dealt(owners[mesh.cells[members]], size, members))
+    groups = each_set(mesh.groups, lambda rows: _Dealt(owners[rows], size, rows))
 
     def share(rank: int) -> Share:
         cell_ids = cells.to(rank)
         node_ids, corners = np.unique(mesh.cells[cell_ids], return_inverse=True)
         cell, opposite = (each[facets.to(rank)] for each in mesh._facets)
         labels = Labels(
-            regions=_each_set(regions, lambda dealt: dealt.to(rank)),
-            groups=_each_set(groups, lambda dealt: dealt.to(rank)),
+            regions=each_set(regions, lambda dealt: dealt.to(rank)),
+            groups=each_set(groups, lambda dealt: dealt.to(rank)),
             point_data=mesh._labels.point_data,
             cell_data=mesh._labels.cell_data,
         )
@@ -78,9 +75,3 @@ class _Dealt:
     def to(self, rank: int) -> np.ndarray:
         """Its items, or else the numbers of its rows, in their order."""
         return self._items[self._starts[rank] : self._starts[rank + 1]].copy()
-
-
-def _each_set(sets: Mapping[Label, S], change: Callable[[S], T]) -> dict[Label, T]:
-    """A name and a number that held the very same thing still do."""
-    changed = {key: change(members) for key, members in {id(members): members for members in sets.values()}.items()}
-    return {name: changed[id(members)] for name, members in sets.items()}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from numbart.errors import InputError
-from numbart.mesh.axes import as_list, check_grid_fits, increasing, is_number
+from numbart.mesh.axes import as_list, check_grid_fits, increasing, is_finite
 from numbart.mesh.features import NEAREST_END, Features, holds, only_axis, planes_of
 from numbart.mesh.geometry import SIDES
 
@@ -23,7 +23,7 @@ _SAMPLES = 16  # per cell, in the search for layers whose formula is not linear
 def sizes_of(size: Any, count: int) -> list[float]:
     sizes = as_list(size)
     sizes = sizes if isinstance(sizes, list) else [sizes] * count
-    if len(sizes) != count or not all(is_number(each) and each > 0 for each in sizes):
+    if len(sizes) != count or not all(is_finite(each) and each > 0 for each in sizes):
         per_axis = ", or one for each axis" * (count > 1)
         raise InputError(f"mesh.size: give the largest spacing of nodes, above 0{per_axis}, not {reprlib.repr(size)}")
     return [float(each) for each in sizes]

@@ -8,6 +8,7 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.mesh.geometry import (
+    MEASURES,
     blocks,
     corner_coordinates,
     determinant,
@@ -75,10 +76,9 @@ def _orientations(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
         signs[block] = np.sign(volume) * (np.abs(volume) > noise)
     flat = np.flatnonzero(signs == 0)
     if len(flat):
-        measure = ("length", "area", "volume")[points.shape[1] - 1]
         shown = ", ".join(map(place, points[cells[flat[0]]]))
         raise InputError(
-            f"cell {flat[0]} is degenerate: its corners {shown} span no {measure}"
+            f"cell {flat[0]} is degenerate: its corners {shown} span no {MEASURES[points.shape[1]]}"
             + (f", nor do those of {len(flat) - 1:,} more" if len(flat) > 1 else "")
             + ". Remove such cells or mesh again"
         )

@@ -5,7 +5,6 @@ The JSON has the shape of a case. What JSON cannot hold is a dict whose empty ke
 
 from __future__ import annotations
 
-import hashlib
 import math
 from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
@@ -15,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from numbart.errors import InputError
+from numbart.mesh.arrays import digest
 from numbart.mesh.mesh import Mesh
 from numbart.problem.build import STUDY_KEYS
 from numbart.problem.overrides import overridden
@@ -103,11 +103,7 @@ def _unpacked(value: Any, arrays: Arrays, key: str) -> Any:
 def fingerprint(problem: Problem) -> Packed:
     """The packed problem with a digest for each array: small enough to send, and enough for `changes`."""
     tables, arrays = pack(problem, mesh=problem.mesh._digest)
-    for name, values in arrays.items():
-        digest = hashlib.sha256(f"{values.dtype}{values.shape}".encode())
-        digest.update(np.ascontiguousarray(values).data)
-        arrays[name] = np.frombuffer(digest.digest(), np.uint8)
-    return tables, arrays
+    return tables, {name: np.frombuffer(digest([values]), np.uint8) for name, values in arrays.items()}
 
 
 def changes(earlier: Packed, later: Packed) -> list[str]:

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
-from numbart.mistakes import Findings, shown
-from numbart.problem.names import Name, name
+from numbart.mistakes import shown
+from numbart.problem.names import Name, by_name, name
 from numbart.values.kinds import FormulaText, Value, any_value
 from numbart.values.table import Table
 
@@ -24,12 +24,7 @@ def _places(value: Any) -> tuple[str | int, ...]:
 def _by_solute(value: Any) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         raise ValueError(f"must be a table by solute, such as {{c = 1}}, not {shown(value)}")
-    found, values = Findings(), {}
-    for solute, item in value.items():
-        with found.at(str(solute)):
-            values[name(solute)] = any_value(item)
-    found.raise_any()
-    return values
+    return by_name(any_value, value)
 
 
 _PLACE = {"type": ["string", "integer"]}

@@ -11,6 +11,7 @@ from typing import Any
 
 from numbart.errors import InputError
 from numbart.mesh.features import Features, Stretch
+from numbart.mesh.geometry import SIDES
 from numbart.mesh.mesh import Mesh
 from numbart.mistakes import Findings, Mistakes, hint, nearest, shown
 from numbart.problem.boundary import Boundary
@@ -22,7 +23,7 @@ from numbart.problem.roots import Roots
 from numbart.problem.settings import Output, Solver, Time
 from numbart.problem.solute import Solute, by_model
 from numbart.problem.supply import refuse_orphans, supply_weather
-from numbart.problem.tables import Flow, Initial, Probe, Units
+from numbart.problem.tables import NEEDS_UNITS, Flow, Initial, Probe, Units
 from numbart.problem.unknowns import Unknowns
 from numbart.problem.walk import change_values
 from numbart.soils.models import MODELS
@@ -95,7 +96,6 @@ REQUIRED = {
 MOST_ENTRIES = 10_000
 # The keys whose series may be interpolated across a gap. The others are rates, and that would make up water.
 _LEVELS = {"head", "total_head", "level", "concentration", "inflow_concentration", "depth", "lai", "coefficient"}
-_SIDES = ("top", "bottom", "left", "right", "front", "back")
 
 
 def build(tables: Mapping[str, Any], folder: Path, found: Findings, source: str = "") -> dict[str, Any]:
@@ -234,8 +234,7 @@ def resolved_soil(value: Any, units: Units | None, folder: Path) -> SoilTable:
     if not isinstance(value, Texture):
         return value
     if units is None or units.cm is None or units.day is None:
-        cure = 'add [units] with, say, length = "cm" and time = "day"'
-        raise Mistakes([("texture", f"needs the units of length and time; {cure}")], draft=value)
+        raise Mistakes([("texture", NEEDS_UNITS)], draft=value)
     return value.resolve(units.cm, units.day)
 
 
@@ -278,7 +277,7 @@ def _with_plain_sides(entry: Boundary, mesh: Mesh) -> Boundary:
         return entry
     on = [
         plain_name(place)
-        if isinstance(place, str) and plain_name(place) in _SIDES and place not in mesh.groups
+        if isinstance(place, str) and plain_name(place) in SIDES[3] and place not in mesh.groups
         else place
         for place in entry.on
     ]

@@ -6,21 +6,22 @@ A table may be a draft that lacks its wrong keys; `Findings.at` passes over a ru
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from numbart.formulas.parse import parse
-from numbart.mistakes import Findings, hint, shown
+from numbart.mesh.geometry import AXES
+from numbart.mistakes import Findings, shown
 from numbart.problem.boundary import boundary_names
 from numbart.problem.dating import seconds_of
-from numbart.problem.names import check_solute_name
+from numbart.problem.names import check_known, check_solute_name
 from numbart.problem.names import name as checked_name
 from numbart.problem.retention import check_retention
 from numbart.problem.settings import output_times
-from numbart.problem.site import check_site
+from numbart.problem.site import check_site, point_form
 from numbart.problem.solute import BY_SOIL, sorbs
 from numbart.values.profile import Profile
 from numbart.values.series import Series
@@ -49,12 +50,11 @@ def check_consistency(case: SimpleNamespace, found: Findings) -> None:
     for k, probe in enumerate(case.probe):
         with found.at(f"probe.{k}.at"):
             if len(probe.at) != case.mesh.dimension:
-                axes = {1: "[z]", 2: "[x, z]", 3: "[x, y, z]"}[case.mesh.dimension]
-                raise ValueError(f"must be {axes} on this mesh, not {shown(probe.at)}")
+                raise ValueError(f"must be {point_form(case.mesh.dimension)} on this mesh, not {shown(probe.at)}")
 
 
 def _axes(case: SimpleNamespace) -> list[str]:
-    return ["z"] if getattr(case.mesh, "dimension", 3) == 1 else ["x", "y", "z"]
+    return list(AXES[getattr(case.mesh, "dimension", 3)])
 
 
 def _names(entries: Sequence[Any]) -> list[str]:
@@ -75,7 +75,7 @@ def _check_names(case: SimpleNamespace, found: Findings) -> None:
                 )
 
 
-def values_of(case: Any) -> Iterator[tuple[str, Any]]:
+def _values_of(case: SimpleNamespace) -> Iterator[tuple[str, Any]]:
     """Every value in space or time, with its dotted key."""
     tables = [("initial", case.initial, "head theta"), ("flow", case.flow, "source")]
     tables += [("roots", case.roots, "transpiration density depth")]
@@ -87,7 +87,7 @@ def values_of(case: Any) -> Iterator[tuple[str, Any]]:
     tables += [(f"boundary.{k}", entry, keys) for k, entry in enumerate(case.boundary)]
     for k, entry in enumerate(case.boundary):
         tables.append((f"boundary.{k}.irrigation", getattr(entry, "irrigation", None), "rate"))
-    tables += [(f"well.{k}", well, "rate inflow_concentration") for k, well in enumerate(getattr(case, "well", ()))]
+    tables += [(f"well.{k}", well, "rate inflow_concentration") for k, well in enumerate(case.well)]
     for place, table, keys in tables:
         for key in keys.split():
             if isinstance(value := getattr(table, key, None), dict):
@@ -97,7 +97,7 @@ def values_of(case: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _check_values(case: SimpleNamespace, found: Findings) -> None:
-    for place, value in values_of(case):
+    for place, value in _values_of(case):
         key = place.split(".")[2 if place.startswith(("soil.", "solute.", "boundary.", "well.")) else 1]
         with found.at(place):
             if isinstance(value, str):
@@ -165,12 +165,6 @@ def _check_plate(soil: Any, size: float) -> None:
         )
 
 
-def _check_known(name: str, known: Collection[str], kind: str) -> None:
-    if name not in known:
-        cure = hint(name, known) if known else f"add a [[{kind}]] with that name"
-        raise ValueError(f"no {kind} is called {shown(name)}; {cure}")
-
-
 def _check_solutes(case: SimpleNamespace, found: Findings) -> None:
     for k, solute in enumerate(case.solute):
         place = f"solute.{k}"
@@ -178,7 +172,7 @@ def _check_solutes(case: SimpleNamespace, found: Findings) -> None:
             check_solute_name(solute.name, [other.name for other in case.solute if hasattr(other, "name")])
         with found.at(f"{place}.parent"):
             for parent in solute.parents:
-                _check_known(parent, _names(case.solute), "solute")
+                check_known(parent, _names(case.solute), "solute")
         for key in BY_SOIL:
             with found.at(f"{place}.{key}"):
                 if isinstance(table := getattr(solute, key), dict):
@@ -207,7 +201,7 @@ def _check_solutes(case: SimpleNamespace, found: Findings) -> None:
 def _check_by_soil(table: dict[str, Any], soils: Sequence[Any]) -> None:
     names = dict.fromkeys(_names(soils))
     for name in table:
-        _check_known(name, names, "soil")
+        check_known(name, names, "soil")
     for k, soil in enumerate(soils):
         if soil.name not in table:
             lacking = f"soil.{k} has no name" if soil.name is None else f"{shown(soil.name)} is missing"
@@ -218,12 +212,12 @@ def _check_boundaries(case: SimpleNamespace, found: Findings) -> None:
     for k, well in enumerate(case.well):
         for solute in getattr(well, "inflow_concentration", ()):
             with found.at(f"well.{k}.inflow_concentration"):
-                _check_known(solute, _names(case.solute), "solute")
+                check_known(solute, _names(case.solute), "solute")
     for k, entry in enumerate(case.boundary):
         for key in ("concentration", "inflow_concentration"):
             for solute in getattr(entry, key, ()):
                 with found.at(f"boundary.{k}.{key}"):
-                    _check_known(solute, _names(case.solute), "solute")
+                    check_known(solute, _names(case.solute), "solute")
         with found.at(f"boundary.{k}.min_head"):
             evaporates = not isinstance(entry.evaporation, float) or entry.evaporation > 0
             if evaporates and entry.min_head is None and (case.units is None or case.units.cm is None):

@@ -74,6 +74,12 @@ class Drain(Table):
     """
 
 
+def plane_in(text: str) -> tuple[str, float] | None:
+    """The axis and the position in a text such as "z=-30"."""
+    found = len(text) <= 200 and re.fullmatch(r"\s*([xyz])\s*=\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*", text)
+    return (found[1], float(found[2])) if found and math.isfinite(float(found[2])) else None
+
+
 class Section(Table):
     """A plane for which the budget counts the water and solutes that cross it, positive along the axis.
 
@@ -88,10 +94,9 @@ class Section(Table):
 
     @property
     def axis_and_position(self) -> tuple[str, float]:
-        found = re.fullmatch(r"\s*([xyz])\s*=\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*", self.plane[:200])
-        if not found or not math.isfinite(float(found[2])) or len(self.plane) > 200:
+        if (found := plane_in(self.plane)) is None:
             raise ValueError(f'plane must be an axis and a number, such as "z=-30", not {shown(self.plane)}')
-        return found[1], float(found[2])
+        return found
 
     @model_validator(mode="after")
     def _is_a_plane(self) -> Self:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Annotated, Any
 
 from pydantic import PlainValidator, WithJsonSchema
 
 from numbart.formulas.parse import FUNCTIONS
-from numbart.mistakes import shown
+from numbart.mistakes import Findings, hint, shown
 
 LONGEST_NAME = 100
 _VARIABLES = ("x", "y", "z", "t", "head", "head_old", "theta", "saturation")
@@ -27,6 +27,22 @@ def name(value: Any) -> str:
 
 
 Name = Annotated[str, PlainValidator(name), WithJsonSchema({"type": "string", "maxLength": LONGEST_NAME})]
+
+
+def by_name(check: Callable[[Any], Any], table: Mapping[Any, Any]) -> dict[str, Any]:
+    """A table by soil or by solute, with each name and value checked."""
+    found, values = Findings(), {}
+    for key, item in table.items():
+        with found.at(str(key)):
+            values[name(key)] = check(item)
+    found.raise_any()
+    return values
+
+
+def check_known(wanted: str, known: Collection[str], kind: str) -> None:
+    if wanted not in known:
+        cure = hint(wanted, known) if known else f"add a [[{kind}]] with that name"
+        raise ValueError(f"no {kind} is called {shown(wanted)}; {cure}")
 
 
 def check_solute_name(solute: str, others: Sequence[str]) -> None:

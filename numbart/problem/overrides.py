@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from numbart.mistakes import Findings, shown
+from numbart.problem.build import LISTED
 from numbart.values.numbers import number
 from numbart.values.series import Series
 from numbart.values.table import Table
@@ -30,7 +31,7 @@ def overridden(tables: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[s
             parts = key.split(".")
             if len(parts) > 10 or not all(parts):
                 raise ValueError("is not a dotted key such as time.end or soil.0.ks")
-            if parts[0] in ("soil", "solute", "boundary", "probe", "observation") and len(parts) > 1:
+            if parts[0] in LISTED and len(parts) > 1:
                 entries = changed.get(parts[0], [])
                 changed[parts[0]] = [entries] if isinstance(entries, Mapping | Table) else entries
             changed = _set(changed, parts, value)
@@ -57,12 +58,17 @@ def _set(node: Any, parts: list[str], value: Any) -> Any:
     return {**(node or {}), parts[0]: _set((node or {}).get(parts[0]), parts[1:], value)}
 
 
+def name_of(entry: Any) -> str | None:
+    """Of an entry that is a dict or a table."""
+    return entry.get("name") if isinstance(entry, Mapping) else getattr(entry, "name", None)
+
+
 def _index(entries: list[Any] | tuple[Any, ...], part: str) -> int:
     """An entry by its position or its name. The position after the last adds one."""
     if part.isascii() and part.isdigit() and len(part) < 9 and int(part) <= len(entries):
         return int(part)
     for index, entry in enumerate(entries):
-        if (entry.get("name") if isinstance(entry, Mapping) else getattr(entry, "name", None)) == part:
+        if name_of(entry) == part:
             return index
     cure = f"name one, or number it from 0 to {len(entries) - 1}" if entries else "the list is empty"
     raise ValueError(f"there is no entry {shown(part)}; {cure}")

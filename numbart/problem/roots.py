@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from numbart.mistakes import Mistakes
 from numbart.problem.crops import CROPS, DEMANDS, crop_name
-from numbart.problem.tables import Numbers, Units
+from numbart.problem.tables import NEEDS_UNITS, Numbers, Units
 from numbart.values.kinds import SpaceValue, Value, schema_of
 from numbart.values.numbers import is_number, number
 from numbart.values.profile import Data, Profile
@@ -120,8 +120,7 @@ class Roots(Table):
         if not isinstance(self.feddes, str):
             return self
         if units is None or units.cm is None or units.day is None:
-            cure = 'add [units] with, say, length = "cm" and time = "day"'
-            raise Mistakes([("feddes", f"a crop's name needs the units of length and time; {cure}")])
+            raise Mistakes([("feddes", f"a crop's name {NEEDS_UNITS}")])
         h1, h2, high, low, h4 = (head * units.cm for head in CROPS[self.feddes])
         h3 = ByDemand(demand=[demand * units.cm / units.day for demand in DEMANDS], values=[high, low])
         return self.resolved(feddes=Feddes(h1=h1, h2=h2, h3=h3, h4=h4))

@@ -5,11 +5,12 @@ from __future__ import annotations
 from types import SimpleNamespace
 
 from numbart.formulas.parse import parse
-from numbart.mistakes import Findings, hint, shown
+from numbart.mesh.geometry import AXES, AXIS_NAMES
+from numbart.mistakes import Findings, shown
 from numbart.problem.boundary import boundary_names
 from numbart.problem.inside import MOST
+from numbart.problem.names import check_known
 from numbart.problem.retention import lowers_tension
-from numbart.values.field import AXES
 
 
 def check_site(case: SimpleNamespace, found: Findings) -> None:
@@ -25,6 +26,10 @@ def check_site(case: SimpleNamespace, found: Findings) -> None:
             _check_steady(case)
 
 
+def point_form(dimension: int) -> str:
+    return f"[{', '.join(AXIS_NAMES[dimension])}]"
+
+
 def _check_wells_and_drains(case: SimpleNamespace, found: Findings) -> None:
     taken: dict[str, str] = {}
     with found.at("boundary"):
@@ -37,7 +42,7 @@ def _check_wells_and_drains(case: SimpleNamespace, found: Findings) -> None:
                     raise ValueError(f"{taken[entry.name]} is also called {shown(entry.name)}; give each its own name")
             with found.at(f"{place}.at"):
                 if any(len(point) != case.mesh.dimension for point in entry.at):
-                    axes = {1: "[z]", 2: "[x, z]", 3: "[x, y, z]"}[case.mesh.dimension]
+                    axes = point_form(case.mesh.dimension)
                     given = shown(entry.at[0] if len(entry.at) == 1 else entry.at)
                     raise ValueError(f"must be {axes} on this mesh, or two ends [{axes}, {axes}], not {given}")
 
@@ -66,9 +71,8 @@ def _check_boundaries(case: SimpleNamespace, found: Findings) -> None:
                 raise ValueError("a water level needs gravity; in a horizontal problem, give a head")
         with found.at(f"boundary.{k}.irrigation.probe"):
             names = [probe.name for probe in case.probe]
-            if entry.irrigation and entry.irrigation.probe not in names:
-                cure = hint(entry.irrigation.probe, names) if names else "add a [[probe]] with that name"
-                raise ValueError(f"no probe is called {shown(entry.irrigation.probe)}; {cure}")
+            if entry.irrigation:
+                check_known(entry.irrigation.probe, names, "probe")
         with found.at(f"boundary.{k}.irrigation.duration"):
             span = max(abs(case.time.start), abs(case.time.end))
             if entry.irrigation and entry.irrigation.duration < 1e-9 * span:

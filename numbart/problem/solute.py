@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import PlainValidator, model_validator
 
-from numbart.mistakes import Findings, Mistakes, hint, shown
-from numbart.problem.names import Name, name
+from numbart.mistakes import Mistakes, hint, shown
+from numbart.problem.names import Name, by_name, name
 from numbart.problem.pfas import Interface, compound_keys, compound_name
 from numbart.problem.roots import ActiveUptake
 from numbart.problem.tables import Units
@@ -23,7 +23,7 @@ from numbart.values.kinds import FORMULA, SpaceValue, Value, formula_text, schem
 from numbart.values.numbers import NUMBER_LIST, not_negative
 from numbart.values.table import Table, plain_name
 
-BY_SOIL: tuple[str, ...] = (
+BY_SOIL = (
     "diffusion",
     "molecular_diffusion",
     "dispersivity",
@@ -31,8 +31,9 @@ BY_SOIL: tuple[str, ...] = (
     "decay",
     "sorbed_decay",
     "reaction",
+    "exchange",
+    "mobile_sites",
 )
-BY_SOIL += ("exchange", "mobile_sites")
 # Molecular diffusion is multiplied by factor × θ^power / θ_s^divisor.
 TORTUOSITIES = {"millington-quirk": (1.0, 10 / 3, 2.0), "moldrup": (0.66, 11 / 3, 8 / 3), "none": (1.0, 1.0, 0.0)}
 
@@ -49,14 +50,7 @@ def by_model(models: Mapping[str, Any], keys: Mapping[str, Any]) -> Any:
 
 
 def _by_soil(check: Callable[[Any], Any], value: Any) -> Any:
-    if not isinstance(value, Mapping):
-        return check(value)
-    found, values = Findings(), {}
-    for soil, item in value.items():
-        with found.at(str(soil)):
-            values[name(soil)] = check(item)
-    found.raise_any()
-    return values
+    return by_name(check, value) if isinstance(value, Mapping) else check(value)
 
 
 def _dispersivities(value: Any) -> float | tuple[float, float]:
@@ -81,7 +75,7 @@ def _sorption(value: Any) -> Isotherm | dict[str, Isotherm]:
 
 
 def _parent(value: Any) -> str | dict[str, float]:
-    return _by_soil(not_negative, value) if isinstance(value, Mapping) else name(value)
+    return by_name(not_negative, value) if isinstance(value, Mapping) else name(value)
 
 
 def _root_uptake(value: Any) -> bool | float:

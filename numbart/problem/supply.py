@@ -11,6 +11,7 @@ import numpy as np
 
 from numbart.mistakes import Findings, Mistakes
 from numbart.problem.boundary import Boundary
+from numbart.problem.tables import NEEDS_UNITS
 from numbart.text.zones import Epoch
 from numbart.values.series import Series
 from numbart.values.timeline import check_covers
@@ -30,9 +31,7 @@ def supply_weather(case: SimpleNamespace, epoch: Epoch | None, found: Findings) 
     if case.weather is None or found:
         return
     if case.units is None or case.units.cm is None or case.units.day is None:
-        found.add(
-            "weather", 'needs the units of length and time; add [units] with, say, length = "cm" and time = "day"'
-        )
+        found.add("weather", NEEDS_UNITS)
         return
     with found.at(""):
         rates = _rates(case, epoch)

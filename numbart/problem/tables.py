@@ -12,6 +12,7 @@ from numbart.values.kinds import SpaceValue, Value, schema_of
 from numbart.values.numbers import NUMBER_LIST, FilePath, array, is_number
 from numbart.values.table import Table
 
+NEEDS_UNITS = 'needs the units of length and time; add [units] with, say, length = "cm" and time = "day"'
 _CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0}
 _SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "day": 86400.0, "year": 365.25 * 86400}
 _SPELLINGS = {

@@ -10,12 +10,13 @@ import xarray as xr
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
+from numbart.mesh.geometry import AXIS_NAMES
 from numbart.results.run_arrays import RunArrays
 from numbart.results.saved_field import SavedField
+from numbart.storage.labels import speed_unit
 from numbart.version import __version__
 
 _READ_AT_ONCE = 1 << 26  # bytes; larger runs are read as they are indexed
-_AXES = {1: "z", 2: "xz", 3: "xyz"}
 
 
 def as_dataset(result: RunArrays) -> xr.Dataset:
@@ -28,7 +29,7 @@ class _Backend(BackendEntrypoint):
     """Through a backend, xarray itself looks after caching, and copies a field before anything writes to it."""
 
     def open_dataset(self, result: Any, *, drop_variables: Any = None) -> xr.Dataset:
-        labels, axes = result._labels, _AXES[result._labels.dimension]
+        labels, axes = result._labels, AXIS_NAMES[result._labels.dimension]
         length, node = labels.length_unit, "z" if labels.dimension == 1 else "node"
         coordinates = _times(result) | {
             axis: xr.Variable(node, result.points[:, k].copy(), _described(axis, length)) for k, axis in enumerate(axes)
@@ -37,7 +38,7 @@ class _Backend(BackendEntrypoint):
         coordinates["cells"] = xr.Variable(
             ("cell", "corner"), result.cells.copy(), {"long_name": "node numbers, from 0"}
         )
-        speed = f"{length}/{labels.time_unit}" if length and labels.time_unit else ""
+        speed = speed_unit(length, labels.time_unit)
         flux = _lazy(result.flux, (len(result.cells), len(axes)))
         fields = {"flux": xr.Variable(("time", "cell", "axis"), flux, _described("Darcy flux", speed))}
         meanings = {name: (f"concentration of {name}", labels.concentration_unit) for name in labels.solutes}

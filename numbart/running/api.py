@@ -59,7 +59,7 @@ def solve(
         if output is not None:
             context.check_folder(force)
         simulation = context.set_up(problem, progress)
-        labels = labels_of(problem, simulation)
+        labels = _labels_of(problem, simulation)
         if output is None:
             record: MemoryRecord | FolderRecord = MemoryRecord(simulation.part, labels, problem)
         else:
@@ -115,7 +115,7 @@ def resume(
             warn_if_open(contents.summary, stacklevel=2)
             return Result(contents.stored())
         simulation = context.set_up(problem, progress, contents)
-        record = context.folder_record(simulation, labels_of(problem, simulation))
+        record = context.folder_record(simulation, _labels_of(problem, simulation))
         record.go_on(contents, problem)
         driver = Driver(problem, simulation, record, context.rendezvous, began - contents.summary["solve_seconds"])
         if is_output_time(problem, contents.time):
@@ -138,12 +138,10 @@ def steps(problem: Problem) -> Iterator[State]:
     """Yield the state (`time`, `head`, `theta`, `concentration`) after each accepted step. Nothing is written."""
     began = perf_counter()
     _require_problem(problem, "steps")
-    ranks, nodes = Ranks(), problem.mesh.node_count
+    nodes = problem.mesh.node_count
     with single_threaded_blas(nodes):
-        simulation = Simulation(problem, ranks)
-        record = MemoryRecord(simulation.part, labels_of(problem, simulation), problem)
-        driver = Driver(problem, simulation, record, Rendezvous(ranks), began)
-        driver.record_start()
+        simulation = Simulation(problem, Ranks())
+        driver = in_memory(simulation, began)
 
     def states() -> Iterator[State]:
         ids = simulation.part.node_ids
@@ -158,13 +156,22 @@ def steps(problem: Problem) -> Iterator[State]:
     return states()
 
 
+def in_memory(simulation: Simulation, began: float) -> Driver:
+    """The driver of a serial run that writes nothing, with its start recorded."""
+    problem, part = simulation.problem, simulation.part
+    record = MemoryRecord(part, _labels_of(problem, simulation), problem)
+    driver = Driver(problem, simulation, record, Rendezvous(part.ranks), began)
+    driver.record_start()
+    return driver
+
+
 def _varied(problem: Problem, settings: Mapping[str, Any]) -> Problem:
     varied = from_tables(overridden(as_tables(problem), settings), Path())
     warn_about_units(as_tables(varied))
     return varied
 
 
-def labels_of(problem: Problem, simulation: Simulation) -> Labels:
+def _labels_of(problem: Problem, simulation: Simulation) -> Labels:
     return Labels.of(problem, simulation.budget_columns, simulation.probe_columns, simulation.snapshot().stores)
 
 

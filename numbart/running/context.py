@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numbart.errors import ConvergenceError, InputError
+from numbart.mistakes import shown
 from numbart.results.result import Result
 from numbart.running.blas import single_threaded_blas
 from numbart.running.closure import warn_if_open
@@ -29,16 +30,20 @@ if TYPE_CHECKING:
     from numbart.problem.problem import Problem
 
 
+def output_folder(output: str | os.PathLike[str] | None) -> Path | None:
+    if output is not None and not (isinstance(output, str | os.PathLike) and os.fspath(output)):
+        raise InputError(f"output: expected the path of a folder, got {shown(output)}.")
+    return None if output is None else Path(output)
+
+
 class RunContext:
     """Every method is collective."""
 
     def __init__(self, comm: Any, output: str | os.PathLike[str] | None) -> None:
         self.ranks = ranks_for(comm)
         with self.ranks.together():
-            if output is not None and not (isinstance(output, str | os.PathLike) and os.fspath(output)):
-                raise InputError(f"output: expected the path of a folder, got {output!r}.")
+            self._output = output_folder(output)
         self.rendezvous = Rendezvous(self.ranks)
-        self._output = None if output is None else Path(output)
         self._stop = StopRequest(impatient=self.ranks.size == 1)
         self._signals, self._held = ExitStack(), ExitStack()
         self._progress: Progress | None = None

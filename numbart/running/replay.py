@@ -11,14 +11,11 @@ import numpy as np
 
 from numbart.problem.problem import Problem
 from numbart.results.result import Result
-from numbart.running.api import labels_of
+from numbart.running.api import in_memory
 from numbart.running.blas import single_threaded_blas
-from numbart.running.driver import Driver
-from numbart.running.rendezvous import Rendezvous
 from numbart.running.signals import StopRequest
 from numbart.runtime.ranks import Ranks
 from numbart.stepping.simulation import Simulation
-from numbart.storage.memory_record import MemoryRecord
 
 
 def with_solver(problem: Problem, **keys: Any) -> Problem:
@@ -42,12 +39,9 @@ def run_on(
     if course is not None and problem.solver.linearization != "auto":
         # All schemes solve the same equations, but a slow one stops further from the solution than a replay moves it.
         problem = with_solver(problem, linearization="newton", coupling="monolithic")
-    ranks, began = Ranks(), perf_counter()
+    began = perf_counter()
     with single_threaded_blas(problem.mesh.node_count):
-        simulation = Simulation(problem, ranks, record=course is None, course=course)
+        simulation = Simulation(problem, Ranks(), record=course is None, course=course)
         if check:
             check(columns_of(simulation))
-        record = MemoryRecord(simulation.part, labels_of(problem, simulation), problem)
-        driver = Driver(problem, simulation, record, Rendezvous(ranks), began)
-        driver.record_start()
-        return driver.run(StopRequest(impatient=True), None), simulation.course
+        return in_memory(simulation, began).run(StopRequest(impatient=True), None), simulation.course

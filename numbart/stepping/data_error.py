@@ -10,11 +10,12 @@ import numpy as np
 
 from numbart.assembly.loads import Expression
 from numbart.formulas.parse import Formula
+from numbart.mesh.geometry import AXES
 from numbart.runtime.intrinsics import call, stack
 from numbart.runtime.routines import feature, interpreted
 from numbart.runtime.structs import Doubles, Struct, Table
 from numbart.runtime.workers import Workers, largest
-from numbart.values.field import AXES, Field
+from numbart.values.field import Field
 from numbart.water.domain import Domain
 from numbart.water.forcing import Forcing
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from numbart.assembly.simplices import Elements, edge_fluxes
+from numbart.mesh.geometry import AXES
 from numbart.mesh.lines import reach_along
 from numbart.problem.inside import Section
 from numbart.runtime.intrinsics import copy, stack
@@ -18,7 +19,6 @@ from numbart.runtime.structs import Doubles, Ints, Struct, Table
 from numbart.schemes.equations import Equations
 from numbart.solutes.crossing import carried
 from numbart.stepping.state import State
-from numbart.values.field import AXES
 from numbart.water.domain import Domain
 from numbart.water.richards import FlowEquation
 

@@ -24,11 +24,8 @@ class CsvCopies:
 
     def __init__(self, folder: Path, labels: Labels, rows: np.ndarray) -> None:
         """Write the files afresh, with `rows`."""
-        self._calendar, self._width, self._waiting = (
-            labels.calendar if labels.dates_in_csv else None,
-            labels.row_width,
-            bytearray(),
-        )
+        self._calendar = labels.calendar if labels.dates_in_csv else None
+        self._width, self._waiting = labels.row_width, bytearray()
         split, dated = len(labels.budget_columns), [labels.date_column] if self._calendar else []
         self._tables = [(folder / BUDGET, _heading(labels.budget_columns + dated), list(range(split)))]
         if self._width > split:

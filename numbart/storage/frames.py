@@ -13,9 +13,8 @@ from numbart.storage.appended import AppendedFile, AppendedRows
 from numbart.storage.hdf import DamagedError
 from numbart.storage.layout import OUTPUTS, fields_file, fields_files, sync
 
-LARGEST_FILE = (
-    2**31 - 1
-)  # bytes; some releases of ParaView's XDMF library read an offset into a file as a 32-bit integer
+# In bytes. Some releases of ParaView's XDMF library read an offset into a file as a 32-bit integer.
+LARGEST_FILE = 2**31 - 1
 
 
 class Frames:

@@ -17,6 +17,15 @@ if TYPE_CHECKING:
     from numbart.problem.problem import Problem
 
 
+def unit_names(problem: Problem) -> list[str]:
+    """Those of length, time and concentration. One that the case does not give is empty."""
+    return [getattr(problem.units, key, "") or "" for key in ("length", "time", "concentration")]
+
+
+def speed_unit(length: str, time: str) -> str:
+    return f"{length}/{time}" if length and time else ""
+
+
 @dataclass(frozen=True)
 class Labels:
     """Names and units. A unit or title that the case does not give is empty."""
@@ -40,9 +49,7 @@ class Labels:
         cls, problem: Problem, budget_columns: Sequence[str], probe_columns: Sequence[str], stores: Iterable[str] = ()
     ) -> Labels:
         """`stores` are the names in `Snapshot.stores`."""
-        length, time, concentration = (
-            getattr(problem.units, key, "") or "" for key in ("length", "time", "concentration")
-        )
+        length, time, concentration = unit_names(problem)
         return cls(
             title=problem.title or "",
             length_unit=length,

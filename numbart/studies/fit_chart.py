@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import os
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from numbart.problem.problem import Problem
-from numbart.results.plots.saving import check_target, save
-from numbart.results.plots.style import add_legend, heading, line_style, open_frame, styled, with_unit
+from numbart.results.plots.saving import save
+from numbart.results.plots.sheet import target
+from numbart.results.plots.style import add_legend, heading, line_style, open_frame, plain_powers, styled, with_unit
 from numbart.results.result import Result
+from numbart.storage.labels import speed_unit, unit_names
 from numbart.studies.measurements import Measurement, Measurements
 
 MOST_PANELS, MOST_NAMED = 12, 12
@@ -22,8 +23,7 @@ def plot_fit(
     problem: Problem, result: Result | None, measurements: Measurements, output: str | os.PathLike[str] | None
 ) -> Figure:
     """A panel for each quantity, in which each probe, boundary or soil has its colour."""
-    if output is not None:
-        check_target(Path(output))
+    path = target(output, animated=False)
     panels: dict[tuple[str, bool, bool], dict[str, list[Measurement]]] = {}
     for part in measurements.parts:
         quantity, _, place = part.column.partition(":")
@@ -39,8 +39,8 @@ def plot_fit(
         figure.suptitle(heading(problem.title or "Observed (points) and fitted (lines)", 100, lines=2) + left_out)
         for index, places in zip(range(count), panels.values()):
             _panel(figure.add_subplot(rows, columns, index + 1), problem, result, places)
-        if output is not None:
-            save(figure, Path(output))
+        if path is not None:
+            save(figure, path)
     return figure
 
 
@@ -59,9 +59,9 @@ def _panel(axes: Axes, problem: Problem, result: Result | None, places: dict[str
         sign = 1 if part.soil is None else -1
         lines += axes.plot(sign * along, part.simulated(problem, result, along), **style)
         axes.plot(sign * at, values, "o", color=style["color"], markersize=3.5, markerfacecolor="none")
-    length, time = (problem.units.length or "", problem.units.time or "") if problem.units else ("", "")
+    length, time, _ = unit_names(problem)
     quantity = part.column.partition(":")[0]
-    unit = {"head": length, "conductivity": f"{length}/{time}" if length and time else ""}.get(quantity, "")
+    unit = {"head": length, "conductivity": speed_unit(length, time)}.get(quantity, "")
     axes.set_ylabel(f"rate of {quantity}" if part.rate else with_unit(quantity, unit))
     if part.soil is None:
         since = f"time since {np.datetime_as_string(problem.epoch, 'auto')}" if problem.epoch is not None else "time"
@@ -71,9 +71,8 @@ def _panel(axes: Axes, problem: Problem, result: Result | None, places: dict[str
     if part.log or quantity == "conductivity":
         axes.set_yscale("log")
     for axis in (axes.xaxis, axes.yaxis):
-        if axis.get_scale() == "log":  # whose own labels are mathematical text, which is off
-            axis.set_major_formatter("{x:g}")
-            axis.set_minor_formatter("")
+        if axis.get_scale() == "log":
+            plain_powers(axis)
     if any(places) and len(places) <= MOST_NAMED:
         add_legend(axes, lines, list(places))
     open_frame(axes)

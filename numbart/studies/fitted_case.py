@@ -14,6 +14,7 @@ from numbart.errors import InputError
 from numbart.problem.overrides import overridden
 from numbart.readers.case import MOST_MEGABYTES
 from numbart.studies.variants import Variants
+from numbart.text.controls import one_line
 from numbart.text.decoding import located, read_text
 
 FILE = "fitted.toml"
@@ -26,7 +27,7 @@ def write_fitted_case(variants: Variants, values: Mapping[str, float], remarks: 
     document = tomlkit.parse(read_text(source, MOST_MEGABYTES))
     rounded = {key: float(f"{value:.10g}") for key, value in values.items()}
     _update(document, _moved(overridden(variants.tables, rounded), variants.folder, folder))
-    lines = ("".join(c if c.isprintable() else " " for c in line) for line in (f"{source.name}, as fitted:", *remarks))
+    lines = map(one_line, (f"{source.name}, as fitted:", *remarks))
     target.write_text("".join(f"# {line}\n" for line in lines) + "\n" + tomlkit.dumps(document), encoding="utf-8")
 
 

@@ -9,18 +9,18 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from numbart.errors import InputError
-from numbart.mistakes import Findings, shown
+from numbart.mistakes import Findings
 from numbart.problem.archive import fingerprint
 from numbart.problem.observation import Observation
 from numbart.problem.unknowns import Unknowns
 from numbart.results.result import Result
 from numbart.running.api import solve
+from numbart.running.context import output_folder
 from numbart.studies.journal import Journal, journal_in
 from numbart.studies.measurements import Measurements
 from numbart.studies.model import Model
@@ -116,23 +116,18 @@ def fit(
     >>> round(fit(case, {"soil.0.alpha": (0.1, 10)}, [points]).values["soil.0.alpha"], 3)  # 2 ln 2
     1.386
     """
-    if output is not None and not (isinstance(output, str | os.PathLike) and os.fspath(output)):
-        raise InputError(f"output: expected the path of a folder, got {shown(output)}.")
-    team, variants = (
-        Workers(1 if workers is None and executor is None else workers, executor),
-        Variants(problem, settings),
-    )
+    folder, team, variants = output_folder(output), Workers(workers, executor, usual=1), Variants(problem, settings)
     model, ranges, unknowns = _prepared(variants, keys, observed, starts, team)
     model.check_set_up()
-    keeping = nullcontext(Journal()) if output is None else journal_in(Path(output), _identity(model, unknowns), force)
+    keeping = nullcontext(Journal()) if folder is None else journal_in(folder, _identity(model, unknowns), force)
     with keeping as journal:
         found = Fit(model, ranges, Search(model, ranges, journal, progress).best(unknowns.starts))
-        if output is not None:
+        if folder is not None:
             from numbart.studies.fitted_case import write_fitted_case
 
             if variants.source:
-                write_fitted_case(variants, found.values, [*repr(found).splitlines(), *found._doubts], Path(output))
-            found.plot(output=Path(output, "fit.png"))
+                write_fitted_case(variants, found.values, [*repr(found).splitlines(), *found._doubts], folder)
+            found.plot(output=folder / "fit.png")
     for doubt in found._doubts:
         warnings.warn(doubt, stacklevel=2)
     return found

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from numbart.mesh.arrays import Labels
+from numbart.mesh.arrays import Labels, each_set
 from numbart.mesh.capacity import check_fits
 from numbart.mesh.locate import locate
 from numbart.mesh.mesh import Mesh
@@ -64,10 +64,10 @@ def halved_mesh(mesh: Mesh) -> Mesh:
         return np.concatenate([values, (values[edges // count] + values[edges % count]) / 2])
 
     labels = Labels(
-        _each(mesh.regions, lambda members: (parts * members[:, None] + np.arange(parts)).ravel()),
-        _each(mesh.groups, split),
-        _each(mesh.point_data, nodal),
-        _each(mesh.cell_data, lambda values: np.repeat(values, parts, axis=0)),
+        each_set(mesh.regions, lambda members: (parts * members[:, None] + np.arange(parts)).ravel()),
+        each_set(mesh.groups, split),
+        each_set(mesh.point_data, nodal),
+        each_set(mesh.cell_data, lambda values: np.repeat(values, parts, axis=0)),
     )
     fine = Mesh.__new__(Mesh)
     fine._from_arrays(nodal(mesh.points), split(cells), labels, mesh.axisymmetric, "the halved mesh")
@@ -85,12 +85,6 @@ def _shortest_diagonal_first(points: np.ndarray, cells: np.ndarray) -> np.ndarra
     orders = np.array([[0, 1, 2, 3], [0, 2, 3, 1], [0, 3, 1, 2]])
     lengths = [np.linalg.norm([1, 1, -1, -1] @ points[cells[:, order]], axis=1) for order in orders]
     return np.take_along_axis(cells, orders[np.argmin(lengths, axis=0)], axis=1)
-
-
-def _each(arrays: Mapping[Any, np.ndarray], change: Callable[[np.ndarray], np.ndarray]) -> dict[Any, np.ndarray]:
-    """Labels that shared an array still do."""
-    changed = {key: change(values) for key, values in {id(values): values for values in arrays.values()}.items()}
-    return {label: changed[id(values)] for label, values in arrays.items()}
 
 
 def _with_arrays(table: Any, moved: Callable[[Table, str, np.ndarray], np.ndarray]) -> Any:

@@ -130,6 +130,6 @@ def sensitivities(
     names = [keys] if isinstance(keys, str) else list(keys) if isinstance(keys, Iterable) else []
     if not (0 < len(names) <= MOST_KEYS and all(isinstance(name, str) for name in names)):
         raise InputError(f'keys: must be from 1 to {MOST_KEYS} dotted keys, such as ["soil.0.n"], not {shown(keys)}')
-    team, variants = Workers(1 if workers is None and executor is None else workers, executor), Variants(problem)
+    team, variants = Workers(workers, executor, usual=1), Variants(problem)
     model = Model(variants, names, Measurements(variants.problem, observed), team)
     return model.slopes(model.trial(model.guess), NUDGE * np.where(model.guess == 0, 0.01, np.abs(model.guess)))

@@ -12,6 +12,7 @@ from numbart.errors import ConvergenceError, InputError
 from numbart.studies.journal import Journal
 from numbart.studies.model import NUDGE, Model, Trial
 from numbart.studies.ranges import Ranges
+from numbart.text.controls import one_line
 
 MOST_TRIALS = 300  # from one start
 _FIRST_REACH = 0.1  # of each key's range; SciPy takes its first trust region from the size of the start
@@ -108,5 +109,4 @@ class Search:
 
     def _tell(self, text: str) -> None:
         if self._progress:
-            printable = "".join(c if c.isprintable() else " " for c in text)
-            print(f"{self._label}{printable}", file=sys.stderr, flush=True)
+            print(f"{self._label}{one_line(text)}", file=sys.stderr, flush=True)

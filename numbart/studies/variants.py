@@ -10,7 +10,7 @@ from typing import Any
 from numbart.errors import InputError
 from numbart.mistakes import hint, shown
 from numbart.problem.build import STUDY_KEYS
-from numbart.problem.overrides import overridden
+from numbart.problem.overrides import name_of, overridden
 from numbart.problem.plausibility import warn_about_units
 from numbart.problem.problem import Problem, as_tables, from_tables
 from numbart.readers.case import case_tables
@@ -75,17 +75,13 @@ class Variants:
         return self._plain[key]
 
 
-def _name(entry: Any) -> str | None:
-    return entry.get("name") if isinstance(entry, Mapping) else getattr(entry, "name", None)
-
-
 def _position(entries: tuple[Any, ...] | list[Any], part: str) -> int:
-    return int(part) if part in map(str, range(len(entries))) else list(map(_name, entries)).index(part)
+    return int(part) if part in map(str, range(len(entries))) else list(map(name_of, entries)).index(part)
 
 
 def _parts(node: Any) -> list[str]:
     if isinstance(node, tuple | list):
-        return [*map(str, range(len(node))), *filter(None, map(_name, node))]
+        return [*map(str, range(len(node))), *filter(None, map(name_of, node))]
     return list(type(node).model_fields) if isinstance(node, Table) else list(node) if isinstance(node, Mapping) else []
 
 

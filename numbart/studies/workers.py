@@ -19,16 +19,16 @@ _BATCHES_EACH = 16
 
 
 class Workers:
-    """`count` local processes, by default one for each core; or else `executor`."""
+    """`count` local processes, or else `executor`. With neither, the `usual` number, or one for each core."""
 
-    def __init__(self, count: int | None, executor: Executor | None) -> None:
+    def __init__(self, count: int | None, executor: Executor | None, usual: int | None = None) -> None:
         if executor is not None and (count is not None or not callable(getattr(executor, "submit", None))):
             raise InputError("executor: give a concurrent.futures.Executor, or a number of workers, and not both")
         if count is not None and (
             isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= count <= MOST_WORKERS
         ):
             raise InputError(f"workers: must be a whole number from 1 to {MOST_WORKERS}, not {shown(count)}")
-        self._count: int | None = count
+        self._count: int | None = usual if count is None and executor is None else count
         self._executor = executor
 
     def start(self, tasks: int) -> None:

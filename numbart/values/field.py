@@ -10,11 +10,10 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.formulas.parse import parse
+from numbart.mesh.geometry import AXES
 from numbart.mistakes import hint, shown
 from numbart.values.profile import Data, Profile
 from numbart.values.series import Series
-
-AXES = {1: {"z": 0}, 2: {"x": 0, "y": 1, "z": 1}, 3: {"x": 0, "y": 1, "z": 2}}
 
 
 class Field:

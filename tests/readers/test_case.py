@@ -109,6 +109,12 @@ def test_a_broken_setting_is_refused(text):
         parse_setting(text)
 
 
+@pytest.mark.parametrize("entry", ["0", "tile"])
+def test_a_setting_reaches_a_lone_entry_in_single_brackets(tmp_path, entry):
+    (tmp_path / "case.toml").write_text(TEXT + '[drain]\nname = "tile"\nat = [-50]\n')
+    assert read_case(tmp_path / "case.toml", {f"drain.{entry}.conductance": 2}).drains[0].conductance == 2
+
+
 def test_reading_is_linear_in_the_entries(read):
     def seconds(count):
         entries = "".join(f'[[probe]]\nname = "p{k}"\nat = [-1]\n[[boundary]]\nflux = {k}\n' for k in range(count))

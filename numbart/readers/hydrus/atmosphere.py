@@ -9,7 +9,7 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.readers.hydrus.blocks import FROM_RECORDS
-from numbart.readers.hydrus.records import MOST_ROWS, InputFile, Keys, kept
+from numbart.readers.hydrus.records import IS_EMPTY, MOST_ROWS, InputFile, Keys, kept
 from numbart.readers.hydrus.report import Report
 from numbart.readers.hydrus.selector import Selector
 from numbart.readers.hydrus.steps import Steps
@@ -27,7 +27,7 @@ class Records:
 
     def __getitem__(self, name: str) -> np.ndarray:
         if np.isnan(self.columns[name]).any():
-            fault = f"{name.rstrip('0123456789')} is empty, between two commas or after a slash"
+            fault = f"{name.rstrip('0123456789')} {IS_EMPTY}"
             raise self.file.mistake(f"{fault}, and no earlier record has one to keep; give it a value", self.first_line)
         return self.columns[name]
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from numbart.problem.consistency import MOST_SOLUTES
 from numbart.readers.hydrus.records import InputFile
 from numbart.readers.hydrus.report import Report
 from numbart.readers.hydrus.selector import Selector, Species
 
 FROM_RECORDS, FROM_TABLE, LOGISTIC = range(3)  # the ways to give the roots' depth
-MOST_SOLUTES = 24
 TRANSPORT = "Bulk.d. DisperL. Frac ThImob"
 REACTIONS = "Ks Nu Beta Henry SnkL1 SnkS1 SnkG1 SnkL1' SnkS1' SnkG1' SnkL0 SnkS0 SnkG0 Alfa"
 

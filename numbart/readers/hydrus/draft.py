@@ -13,6 +13,7 @@ import numpy as np
 
 from numbart.readers.hydrus.report import Report
 from numbart.readers.hydrus.steps import Steps
+from numbart.text.controls import one_line
 from numbart.values.timeline import first_gap
 
 MOST_INLINE = 8
@@ -36,7 +37,7 @@ def _toml(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str):
-        return json.dumps("".join(c if c.isprintable() else " " for c in value), ensure_ascii=False)
+        return json.dumps(one_line(value), ensure_ascii=False)
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list | tuple | np.ndarray):
@@ -123,7 +124,7 @@ def _cell(value: float) -> str:
 
 
 def _commented(text: str) -> list[str]:
-    return [f"# {line}" for line in textwrap.wrap("".join(c if c.isprintable() else " " for c in text), 116)]
+    return [f"# {line}" for line in textwrap.wrap(one_line(text), 116)]
 
 
 def _unbroken(edges: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 from numbart.errors import InputError
 from numbart.readers.hydrus.draft import MOST_INLINE, Draft, numeral
 from numbart.readers.hydrus.estimates import Estimate, Estimates, read_estimates
+from numbart.readers.hydrus.hysteresis import IN_BOTH
 from numbart.readers.hydrus.project import Project
 from numbart.readers.hydrus.records import InputFile
 from numbart.readers.hydrus.selector import BROOKS_COREY, BY_CONTENT
@@ -95,7 +96,7 @@ def _bounds(project: Project, estimates: Estimates, notes: list[str]) -> dict[st
 def _soil_key(project: Project, estimate: Estimate, estimates: Estimates) -> str | None:
     soil, name = next(soil for soil in project.soils if soil.index == estimate.material), estimate.name
     if wetting := soil.soil.get("hysteresis"):
-        same_ks = bool(estimates.keys["lKSame"] or project.selector["Hysteresis"] != 2)
+        same_ks = bool(estimates.keys["lKSame"] or project.selector["Hysteresis"] != IN_BOTH)
         tied = {"ths": estimates.keys["iQSame"] == 2, "Ks": same_ks, "Alfa": bool(estimates.keys["lAw2Ad"])}
         if name in ("ths", "Ks") and project.keeps_its_air(soil.index):
             name = name if tied[name] else ""

@@ -13,7 +13,7 @@ from numbart.errors import InputError
 from numbart.problem.tables import Units
 from numbart.readers.hydrus.atmosphere import read_atmosphere
 from numbart.readers.hydrus.blocks import read_growth, read_solutes, read_uptake, skip_heat
-from numbart.readers.hydrus.hysteresis import with_hysteresis
+from numbart.readers.hydrus.hysteresis import IN_BOTH, IN_RETENTION, with_hysteresis
 from numbart.readers.hydrus.materials import Material, is_plate, plate, read_tables, soil_keys
 from numbart.readers.hydrus.meteo import read_meteo
 from numbart.readers.hydrus.nodes import ROOM_TEMPERATURE, read_nodes
@@ -100,7 +100,7 @@ class Project:
     def _material(self, name: str, index: int, axz: float = 1.0, dxz: float = 1.0) -> Material:
         model, keys, cm = int(self.selector["Model"]), self.selector.materials[index], self.cm or 1.0
         if self.keeps_its_air(index):
-            keys = keys | {"ths": keys["thsW"], "Ks": keys["KsW" if self.selector["Hysteresis"] == 2 else "Ks"]}
+            keys = keys | {"ths": keys["thsW"], "Ks": keys["KsW" if self.selector["Hysteresis"] == IN_BOTH else "Ks"]}
             self._report.note(f"material {index + 1} never drains from ths, so theta_s and ks are the wetting curve's.")
         if is_plate(model, keys, cm):
             self._report.note(f"material {index + 1} never drains, so it is written as a plate with a high air entry.")
@@ -118,7 +118,8 @@ class Project:
         An inverse project's is written so, since one key then serves where FIT.IN ties the two curves' together.
         """
         selector, keys, own = self.selector, self.selector.materials[index], self.nodes.material == index
-        if not (selector["lInverse"] and selector["Hysteresis"] in (1, 2) and keys["thr"] < keys["thsW"] < keys["ths"]):
+        leaves_loops_open = selector["Hysteresis"] in (IN_RETENTION, IN_BOTH)
+        if not (selector["lInverse"] and leaves_loops_open and keys["thr"] < keys["thsW"] < keys["ths"]):
             return False
         start = self.nodes.start[1:-1][own[1:-1]]
         if selector["InitCond"]:
@@ -127,13 +128,13 @@ class Project:
             saturation = (1 + (keys["Alfa"] * np.maximum(-start, 0)) ** keys["n"]) ** (1 / keys["n"] - 1)
         return not selector["Model"] and (selector["Kappa"] == 1 or bool(start.size and saturation.max() < _DRY))
 
-    def _column(self, key: str) -> np.ndarray:
+    def parameter(self, key: str) -> np.ndarray:
         """A parameter of each node's material."""
         return np.array([keys.get(key, 0.0) for keys in self.selector.materials])[self.nodes.material]
 
     def _mobile_share(self) -> np.ndarray:
         """PROFILE.DAT has the water of the pores and the matrix together."""
-        dry, full, dry_matrix, full_matrix = map(self._column, ("thr", "ths", "thrIm", "thsIm"))
+        dry, full, dry_matrix, full_matrix = map(self.parameter, ("thr", "ths", "thrIm", "thsIm"))
         if not np.allclose(dry * full_matrix, dry_matrix * full):
             self._report.note("the pores and the matrix start equally saturated; HYDRUS shares the water by porosity.")
         saturation = (self.nodes.start - dry - dry_matrix) / (full + full_matrix - dry - dry_matrix)
@@ -176,10 +177,10 @@ class Project:
             return given
         theta, found = self.by_node(Material.theta, self.head), []
         density, saturation = (
-            self._column("Bulk.d."),
-            (theta - self._column("thr")) / (self._column("ths") - self._column("thr")),
+            self.parameter("Bulk.d."),
+            (theta - self.parameter("thr")) / (self.parameter("ths") - self.parameter("thr")),
         )
-        theta = theta + self._column("thrIm") + saturation * (self._column("thsIm") - self._column("thrIm"))
+        theta = theta + self.parameter("thrIm") + saturation * (self.parameter("thsIm") - self.parameter("thrIm"))
         for mass, species in zip(given, self.selector.species):
             k, nu, beta = (np.array([row[key] for row in species.reactions])[material] for key in ("Ks", "Nu", "Beta"))
             low, high = np.full(len(mass), -200.0), np.zeros(len(mass))  # the logarithm of the share that is dissolved

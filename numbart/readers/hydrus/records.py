@@ -17,6 +17,7 @@ from numbart.text.decoding import decode, read_bytes
 MOST_MEGABYTES = 256
 MOST_ROWS = 2_000_000
 EMPTY = math.nan  # a value left out between commas or after a slash, for which Fortran keeps what it had
+IS_EMPTY = "is empty, between two commas or after a slash"
 
 Keys = dict[str, float]
 
@@ -172,7 +173,7 @@ class InputFile:
     def require(self, names: Sequence[str], values: Sequence[float]) -> None:
         for name, value in zip(names, values):
             if math.isnan(value):
-                raise self.mistake(f"{name} is empty, between two commas or after a slash; give it a value")
+                raise self.mistake(f"{name} {IS_EMPTY}; give it a value")
 
     def count(self, value: float, name: str, least: int = 0, most: int = MOST_ROWS) -> int:
         if not float(value).is_integer() or not least <= value <= most:

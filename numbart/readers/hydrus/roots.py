@@ -26,10 +26,10 @@ def write_roots(project: Project, draft: Draft) -> bool:
             draft.note("root uptake is off in the project, so its potential transpiration is not used.")
         return False
     weights = np.append(np.maximum(nodes.roots[:-1], 0), 0.0)  # HYDRUS gives the bottom node none
-    grows = selector["lRoot"] or (project.meteo is not None and project.meteo.keys["iCrop"] > CONSTANT)
+    grows = selector["lRoot"] or _crop_grows(project)
     if (nodes.roots < 0).any() and not grows:
         draft.note("a negative Beta counts as no roots; HYDRUS 4.08 makes it a source of Beta times the bottom's flux.")
-    if selector["lRoot"] and selector["iRootIn"] == LOGISTIC:
+    if _is_logistic(project):
         demand = _in_season(project, demand)
     if selector["lActiveU"] and len(selector.species) > 1:
         draft.note("active uptake is on, but HYDRUS ignores it for more than one solute, so it is left out.")
@@ -41,10 +41,8 @@ def write_roots(project: Project, draft: Draft) -> bool:
         draft.refuse("root uptake while water flow is off (lWat)")
     keys = {"transpiration": draft.series("transpiration", demand)}
     keys["density"] = _growing(project, draft) if grows else draft.profile("root_density", nodes.z, weights)
-    if not selector.abridged and selector["OmegaC"] < 1:
-        keys["compensation"] = max(selector["OmegaC"], _LEAST_INDEX)
-        if selector["OmegaC"] < _LEAST_INDEX:
-            draft.note(f"compensation must be above 0, so it is {_LEAST_INDEX:g} for OmegaC = {selector['OmegaC']:g}.")
+    if not selector.abridged:
+        keys |= _compensation(project, draft, "OmegaC")
     if selector["iMoSink"]:
         keys["s_shape"] = {"h50": -abs(selector["P50"]), "exponent": selector["P3"]}
         draft.note("uptake follows the S-shaped curve at any head; HYDRUS stops it below ten times P50.")
@@ -55,11 +53,8 @@ def write_roots(project: Project, draft: Draft) -> bool:
 
 
 def _demand(project: Project, draft: Draft) -> Steps:
-    selector, atmosphere, constant = (
-        project.selector,
-        project.atmosphere,
-        project.constant(abs(project.selector["rRoot"])),
-    )
+    selector, atmosphere = project.selector, project.atmosphere
+    constant = project.constant(abs(selector["rRoot"]))
     if atmosphere is None:
         return constant
     if selector["KodTop"] == 0 and selector["TopInf"]:
@@ -82,7 +77,7 @@ def nutrient_demand(project: Project) -> Steps:
     if not (selector["lSink"] and selector["lActiveU"] and len(selector.species) == 1):
         return project.constant(0.0)
     demand = project.atmosphere.steps("cBot0") if project.atmosphere else project.constant(selector["SPot"])
-    return _in_season(project, demand) if selector["lRoot"] and selector["iRootIn"] == LOGISTIC else demand
+    return _in_season(project, demand) if _is_logistic(project) else demand
 
 
 def active_uptake(project: Project, draft: Draft) -> dict[str, Any] | None:
@@ -95,11 +90,22 @@ def active_uptake(project: Project, draft: Draft) -> dict[str, Any] | None:
     keys = {"demand": draft.series("c1_demand", demand), "half_saturation": selector["KM"]}
     if selector["cMin"]:
         keys["minimum"] = selector["cMin"]
-    if selector["OmegaS"] < 1:
-        keys["compensation"] = max(selector["OmegaS"], _LEAST_INDEX)
-        if selector["OmegaS"] < _LEAST_INDEX:
-            draft.note(f"compensation must be above 0, so it is {_LEAST_INDEX:g} for OmegaS = {selector['OmegaS']:g}.")
-    return keys | ({"water_stress": True} if selector["lOmegaW"] else {})
+    return keys | _compensation(project, draft, "OmegaS") | ({"water_stress": True} if selector["lOmegaW"] else {})
+
+
+def _compensation(project: Project, draft: Draft, name: str) -> dict[str, Any]:
+    """The key for the critical stress index of that name, if it compensates at all."""
+    if (index := project.selector[name]) < _LEAST_INDEX:
+        draft.note(f"compensation must be above 0, so it is {_LEAST_INDEX:g} for {name} = {index:g}.")
+    return {"compensation": max(index, _LEAST_INDEX)} if index < 1 else {}
+
+
+def _is_logistic(project: Project) -> bool:
+    return bool(project.selector["lRoot"] and project.selector["iRootIn"] == LOGISTIC)
+
+
+def _crop_grows(project: Project) -> bool:
+    return project.meteo is not None and project.meteo.keys["iCrop"] > CONSTANT
 
 
 def _in_season(project: Project, demand: Steps) -> Steps:
@@ -125,7 +131,7 @@ def _period(project: Project) -> float:
 def _growing(project: Project, draft: Draft) -> str:
     """Hoffman and van Genuchten's spread: level over the top fifth of the roots' depth, then falling to nothing."""
     z = project.nodes.z
-    if project.nodes.roots[0] > 0 and not (project.selector["lRoot"] and project.selector["iRootIn"] == LOGISTIC):
+    if project.nodes.roots[0] > 0 and not _is_logistic(project):
         draft.note("growing roots leave out the surface node; HYDRUS 4.08 adds its Beta to the potential uptake.")
     below = f"({numeral(z[0])} - z)" if z[0] else "-z"
     depth = f"max({_depth(project, draft)}, {numeral(z[0] - 0.5 * (z[1] + z[min(2, len(z) - 1)]))})"
@@ -136,14 +142,14 @@ def _growing(project: Project, draft: Draft) -> str:
 
 def _depth(project: Project, draft: Draft) -> str:
     selector = project.selector
-    if selector["lRoot"] and selector["iRootIn"] == LOGISTIC:
+    if _is_logistic(project):
         return _logistic(project)
     if selector["lRoot"] and selector["iRootIn"] == FROM_TABLE:
         times, depths = np.array([list(row.values()) for row in selector.root_depths]).T
         if (np.diff(times) < 0).any():
             raise selector.file.mistake("the times of root growth must not fall; sort them", selector.lines["iRootIn"])
     else:
-        records = project.meteo if project.meteo and project.meteo.keys["iCrop"] > CONSTANT else project.atmosphere
+        records = project.meteo if _crop_grows(project) else project.atmosphere
         if records is None:
             raise selector.file.mistake("the roots' depth is to come from ATMOSPH.IN, which this project does not use")
         edges, depths = records.steps("RootDepth").merged()

@@ -6,7 +6,7 @@ import math
 import re
 from dataclasses import dataclass, field
 
-from numbart.readers.hydrus.records import InputFile, Keys, leading_values
+from numbart.readers.hydrus.records import IS_EMPTY, InputFile, Keys, leading_values
 from numbart.readers.hydrus.report import Report
 
 MODIFIED, BROOKS_COREY, AIR_ENTRY, KOSUGI, DURNER, BY_CONTENT, BY_HEAD, TABLE = 1, 2, 3, 4, 5, 6, 7, 10
@@ -62,7 +62,7 @@ class Selector:
 
     def __getitem__(self, key: str) -> float:
         if math.isnan(value := self.keys.get(key, 0.0)):
-            fault = f"{key} is empty, between two commas or after a slash; give it a value"
+            fault = f"{key} {IS_EMPTY}; give it a value"
             raise self.file.mistake(fault, self.lines[key])
         return value
 

@@ -83,7 +83,7 @@ def _leaves_solute(project: Project, inflow: Steps) -> bool:
 def _may_pond(project: Project, inflow: Steps) -> bool:
     """Not if every layer lets it through by gravity alone, and so does the bottom."""
     selector = project.selector
-    ks = np.array([keys["Ks"] for keys in selector.materials])[project.nodes.material] * project.nodes.scales[1]
+    ks = project.parameter("Ks") * project.nodes.scales[1]
     drains = selector["FreeD"] or selector["SeepF"]
     return bool(inflow.values.max() > (ks.min() * selector["CosAlpha"] if drains else 0))
 

@@ -11,6 +11,7 @@ from numbart.mesh.locate import locate
 from numbart.results.plots.contours import Contours, proportions
 from numbart.results.plots.style import Quantity, with_unit
 from numbart.results.run_arrays import RunArrays
+from numbart.storage.labels import speed_unit
 
 _SAMPLES = 40_000  # points of the even grid on which streamlines are traced
 _BLUES = ListedColormap(colormaps["Blues"](np.linspace(0.15, 1, 256)))  # its palest would be lost on white
@@ -35,7 +36,7 @@ def nodal_flux(result: RunArrays, index: int) -> np.ndarray:
 
 def flow_profiles(result: RunArrays) -> list[Quantity]:
     labels = result._labels
-    unit = f"{labels.length_unit}/{labels.time_unit}" if labels.length_unit and labels.time_unit else ""
+    unit = speed_unit(labels.length_unit, labels.time_unit)
     return [total_head(result), Quantity(with_unit("upward flux", unit), "", lambda k: nodal_flux(result, k)[0])]
 
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from numbart.errors import InputError
+from numbart.problem.inside import plane_in
 
 # With a tetrahedron's corners below the plane listed first, the edges that the plane cuts, three to a triangle.
 _CUTS = {
@@ -82,7 +82,6 @@ def slice_through(points: np.ndarray, cells: np.ndarray, plane: str | None) -> S
 
 def parse_plane(plane: str) -> tuple[int, float]:
     """The axis (x is 0, y 1 and z 2) and the place along it."""
-    match = re.fullmatch(r"\s*([xyz])\s*=\s*([-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)\s*", str(plane).lower())
-    if not match:
+    if (found := plane_in(str(plane).lower())) is None:
         raise InputError(f"plane: expected an axis and a number, such as y=2.5; got {plane!r}.")
-    return "xyz".index(match[1]), float(match[2])
+    return "xyz".index(found[0]), found[1]

@@ -17,6 +17,7 @@ from matplotlib.patheffects import withStroke
 
 from numbart.assembly.pairs import Layout
 from numbart.errors import InputError
+from numbart.mesh.geometry import AXES
 from numbart.mesh.part import partition
 from numbart.mistakes import shown
 from numbart.problem.boundary import Boundary
@@ -27,7 +28,7 @@ from numbart.results.plots.sheet import Block, Caption, compose, target
 from numbart.results.plots.soil_curves import SoilCurves, soil_names
 from numbart.results.plots.style import add_legend, line_style, with_unit
 from numbart.runtime.ranks import Ranks
-from numbart.values.field import AXES
+from numbart.storage.labels import unit_names
 from numbart.water.contacts import Boundaries
 
 _MOST_EDGES = 30_000  # the edges of more cells or facets would only darken the picture
@@ -58,7 +59,7 @@ class SetUp(Block):
         self._problem, self._part = problem, partition(problem.mesh, Ranks())
         layout = Layout(problem, self._part)
         self._cell_soil, self._chosen = layout.cell_soil, Boundaries(layout).chosen
-        self._unit = getattr(problem.units, "length", None) or ""
+        self._unit = unit_names(problem)[0]
         self._soils = 0.6 + 0.4 * np.array([to_rgb(line_style(k)["color"]) for k in range(len(problem.soils))])
         self._boundaries = np.array([to_rgb(_BOUNDARY_COLOURS[k % 8]) for k in range(len(problem.boundaries))])
         self.count, self.size = 1, (6.0, 4.5)

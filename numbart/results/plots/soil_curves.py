@@ -9,6 +9,7 @@ from numbart.problem.curves import curves
 from numbart.problem.problem import Problem
 from numbart.results.plots.sheet import Block, Caption
 from numbart.results.plots.style import add_legend, heading, line_style, open_frame, plain_powers, with_unit
+from numbart.storage.labels import speed_unit, unit_names
 
 _DECADES = 10  # of conductivity, below the least conductive soil's highest
 
@@ -31,7 +32,7 @@ class SoilCurves(Block):
 
     def draw(self, panels: list[Axes], caption: Caption) -> None:
         problem, (retention, conduction) = self._problem, panels
-        length, time = (getattr(problem.units, key, None) or "" for key in ("length", "time"))
+        length, time, _ = unit_names(problem)
         scales = [soil.shape().scale for soil in problem.soils]
         suction = np.geomspace(min(scales) / 100, max(scales) * 1000, 400)
         found = [curves(soil, -suction, problem.units) for soil in problem.soils]
@@ -41,7 +42,7 @@ class SoilCurves(Block):
         highest = [each["conductivity"].max() for each in found]
         lowest = max(min(each["conductivity"].min() for each in found) / 3, min(highest) / 10**_DECADES)
         retention.set(ylabel="water content", ylim=(0, None))
-        conduction.set(ylabel=with_unit("conductivity", f"{length}/{time}" if length and time else ""))
+        conduction.set(ylabel=with_unit("conductivity", speed_unit(length, time)))
         conduction.set_ylim(min(lowest, max(highest) / 10), 3 * max(highest))
         plain_powers(conduction.yaxis)
         for axes in panels:

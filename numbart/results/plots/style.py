@@ -19,6 +19,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from numbart.text.controls import one_line
+
 if TYPE_CHECKING:
     from numbart.results.run_arrays import RunArrays
     from numbart.storage.labels import Labels
@@ -78,7 +80,7 @@ def quantity(result: RunArrays, field: str) -> Quantity:
 
 def heading(title: str, width: int, lines: int) -> str:
     """A user's title, wrapped. A control character has no glyph, and would make an SVG file ill formed."""
-    return textwrap.fill("".join(char if char.isprintable() else " " for char in title), width, max_lines=lines)
+    return textwrap.fill(one_line(title), width, max_lines=lines)
 
 
 def with_unit(name: str, unit: str) -> str:
