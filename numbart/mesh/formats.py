@@ -28,7 +28,7 @@ def read_file(path: Path) -> tuple[np.ndarray, np.ndarray, Labels]:
         if suffix not in _SUFFIXES:
             raise InputError(
                 "only Gmsh (.msh), VTU (.vtu) and XDMF (.xdmf) files are read. "
-                "`meshio convert` or ParaView turns other formats into .vtu"
+                "`meshio convert` (pip install meshio) or ParaView turns other formats into .vtu"
             )
         size, most = path.stat().st_size, memory_at_hand() // _MEMORY_PER_BYTE
         if size > most:

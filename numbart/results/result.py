@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -57,6 +58,11 @@ class Result(RunArrays):
 
     def to_xarray(self) -> xarray.Dataset:
         """The saved fields, with their times or dates, coordinates and units. A large run is read as it is indexed."""
+        if not find_spec("xarray"):
+            raise ModuleNotFoundError(
+                "to_xarray needs xarray. Install it with `pip install xarray h5netcdf`, or install numbart[all]",
+                name="xarray",
+            )
         from numbart.results.dataset import as_dataset
 
         return as_dataset(self)

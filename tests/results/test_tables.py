@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import sys
 from datetime import UTC, date, datetime, timedelta, timezone
 
 import numpy as np
@@ -147,6 +148,13 @@ def test_a_column_goes_to_netcdf_and_back_with_dates_and_units(winter, tmp_path)
     with xr.open_dataset(tmp_path / "a.nc") as again:
         xr.testing.assert_equal(again, fields)
         np.testing.assert_array_equal(again["NO₃_N"], winter.concentration["NO₃/N"])
+
+
+def test_without_xarray_its_method_says_what_to_install(winter, monkeypatch):
+    monkeypatch.setitem(sys.modules, "xarray", None)
+    with pytest.raises(ImportError, match=r"pip install xarray.*numbart\[all\]"):
+        winter.to_xarray()
+    assert len(winter.to_pandas()) == 48
 
 
 def test_a_large_run_is_read_only_where_it_is_indexed(monkeypatch, tmp_path):
