@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test docs lint test-mpi
+.PHONY: demo test docs lint test-mpi test-lowest record
 
 demo: $(VENV)/.installed
 	$(BIN)/numbart run examples/recharge.toml --output out/recharge --force
@@ -24,6 +24,23 @@ lint: $(VENV)/.dev
 
 test-mpi: $(VENV)/.mpi
 	$(BIN)/pytest -q -m mpi
+
+# Until a release is published: list its interface and store its runs again, for later ones to be held to.
+record: $(VENV)/.dev
+	$(BIN)/python tests/release/record.py
+
+# The same tests on the oldest release of each dependency that pyproject.toml allows. The tools stay at their newest.
+LOWEST = $(VENV)-lowest
+test-lowest: $(LOWEST)/.dev
+	$(LOWEST)/bin/pytest -q -n auto --dist worksteal
+
+$(LOWEST)/.dev: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/pip install -q uv
+	$(LOWEST)/bin/uv pip compile -q --python $(LOWEST)/bin/python --resolution lowest-direct --only-binary :all: \
+		--extra all pyproject.toml -o $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/uv pip install -q --python $(LOWEST)/bin/python -c $(LOWEST)/lowest.txt -e ".[dev]"
+	touch $@
 
 $(VENV)/.installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
