@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timezone
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import PlainValidator, WithJsonSchema, model_validator
+from pydantic import PlainValidator, PrivateAttr, WithJsonSchema, model_validator
 
 from numbart.mistakes import shown
 from numbart.text.columns import Columns, TableFiles
@@ -16,16 +16,25 @@ from numbart.text.dates import read_dates
 from numbart.text.missing import stand_ins
 from numbart.text.zones import Dates, as_date
 from numbart.values.numbers import NUMBER_LIST, FilePath, array, is_number, number
-from numbart.values.series import ColumnNames, is_pandas
+from numbart.values.series import ColumnNames, Origin, is_pandas
 from numbart.values.table import Table
 
+MOST_POINTS = 1_000_000
 CURVES = ("theta", "conductivity")
 _GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--"}
 
 
+def _items(value: Any) -> list[Any]:
+    if not (isinstance(value, tuple) or np.ndim(value) == 1):
+        return [value]
+    if len(value) > MOST_POINTS:
+        raise ValueError(f"has {len(value):,} entries; average them to {MOST_POINTS:,} or fewer")
+    return value.tolist() if isinstance(value, np.ndarray) and value.dtype.kind == "f" else list(value)
+
+
 def _times(value: Any) -> np.ndarray | tuple[datetime, ...]:
     """Numbers, or dates that keep their zones."""
-    items = list(value) if isinstance(value, tuple) or np.ndim(value) == 1 else [value]
+    items = _items(value)
     if not items or as_date(items[0]) is None:
         return array(items)
     dates = list(map(as_date, items))
@@ -44,7 +53,7 @@ def _measured(value: Any) -> np.ndarray | str:
         value = value.to_numpy(dtype=float, na_value=np.nan)
     elif np.ma.isMaskedArray(value):
         value = np.ma.filled(value.astype(float), np.nan)
-    items = list(value) if isinstance(value, tuple) or np.ndim(value) == 1 else [value]
+    items = _items(value)
     gaps = np.array([item is None or (isinstance(item, float | np.floating) and np.isnan(item)) for item in items])
     return np.where(gaps, np.nan, array([0.0 if gap else item for gap, item in zip(gaps, items)]))
 
@@ -100,6 +109,8 @@ class Observation(Table):
     scale: float = 1.0
     """A factor on `values`, and on `error` unless `log` is on."""
 
+    _origin: Origin | None = PrivateAttr(default=None)  # of rows that came from a file
+
     def __init__(self, /, **keys: Any) -> None:
         if is_pandas(keys.get("values")) and keys.get("times") is None and keys.get("head") is None:
             keys["times"] = keys["values"].index
@@ -126,22 +137,19 @@ class Observation(Table):
             return self
         if extra := named + [key for key in ("time", "date_format", "missing") if getattr(self, key)]:
             raise ValueError(f"{extra[0]} = {shown(getattr(self, extra[0]))} is for a table; give its file too")
-        values = self.scale * np.asarray(self.values)
+        values = np.asarray(self.values)
         for key in ("times", "head", "error"):
             if isinstance(other := getattr(self, key), tuple | np.ndarray) and len(other) != len(values):
                 raise ValueError(f"{key} has {len(other)} entries and values has {len(values)}; give one each")
         if np.isnan(values).all():
             raise ValueError("every value is a gap")
-        for wrong, fault in (
-            (~(np.asarray(self.error) > 0), "error must be above 0"),
-            (self.log & ~(values > 0), "log = true needs values above 0"),
-            (self.head is not None and np.isnan(self.head), "head is a gap where there is a value"),
-        ):
-            if (rows := np.flatnonzero(wrong & ~np.isnan(values))).size:
-                raise ValueError(f"row {rows[0] + 1}: {fault}")
+        _check_rows(vars(self), lambda row, fault: ValueError(f"row {row + 1}: {fault}"))
         if self.head is not None and not (np.asarray(self.head) < 0).any() and np.any(self.head):
             raise ValueError("heads are negative in unsaturated soil; if these are suctions, change their sign")
         return self
+
+    def _place(self, row: int) -> str:
+        return self._origin.place(row) if self._origin else f"row {row + 1}"
 
     def loaded(self, files: TableFiles) -> Observation:
         """The same with its rows listed."""
@@ -149,7 +157,7 @@ class Observation(Table):
             return self
         names = {key: name for key in ("head", "error", "values") if isinstance(name := getattr(self, key), str)}
         first = len(self.time or ())
-        columns = files.columns(self.file, [*(self.time or ()), *names.values()])
+        columns = files.columns(self.file, [*(self.time or ()), *names.values()], MOST_POINTS)
         rows: dict[str, Any] = {key: _with_gaps(columns, k, self.missing) for k, key in enumerate(names, first)}
         if self.time:
             dates = read_dates(columns, first, self.date_format)
@@ -157,7 +165,23 @@ class Observation(Table):
         kept = {
             key: value for key, value in self.given().items() if key not in ("file", "time", "date_format", "missing")
         }
-        return Observation(**kept | rows)
+        columns.warn()
+        _check_rows(vars(self) | rows, columns.mistake)
+        listed = Observation(**kept | rows)
+        listed._origin = Origin(columns.name, lines=columns.lines)
+        return listed
+
+
+def _check_rows(keys: Mapping[str, Any], mistake: Callable[[int, str], ValueError]) -> None:
+    values = keys["scale"] * np.asarray(keys["values"])
+    for wrong, fault in (
+        (np.isnan(keys["error"]), "error is a gap where there is a value"),
+        (np.asarray(keys["error"]) <= 0, "error must be above 0"),
+        (keys["log"] & ~(values > 0), "log = true needs values above 0"),
+        (keys["head"] is not None and np.isnan(keys["head"]), "head is a gap where there is a value"),
+    ):
+        if (rows := np.flatnonzero(wrong & ~np.isnan(values))).size:
+            raise mistake(int(rows[0]), fault)
 
 
 def _with_gaps(columns: Columns, column: int, missing: Sequence[str | float]) -> np.ndarray:

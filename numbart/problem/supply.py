@@ -58,8 +58,10 @@ def refuse_orphans(boundaries: Sequence[Any], found: Findings) -> None:
 def _rates(case: SimpleNamespace, epoch: Epoch | None) -> dict[str, Series]:
     found, day, mm = Findings(), case.units.day, 0.1 * case.units.cm
     with found.at("weather"):
+        # The times first: under wrong ones, sound readings would be blamed for their season.
+        rows = next(value for value in case.weather.readings.values() if isinstance(value, Series))
+        check_covers(rows, case.time.start, case.time.end, 86400 / day)
         record = read_record(case.weather, day, epoch)
-        check_covers(_series(record, record.edges, record.days), case.time.start, case.time.end, 86400 / day)
         demand = reference_demand(case.weather, record)
         if case.crop is not None and demand is None:
             raise ValueError("[crop] needs its demand; give a method with its columns, or a column reference")

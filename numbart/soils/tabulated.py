@@ -80,8 +80,9 @@ class TableSoil(LawSoil):
         if self.file is not None:
             from numbart.text.columns import read_columns
 
-            table = read_columns(folder, self.file, columns)
+            table = read_columns(folder, self.file, columns, MOST_ROWS)
             columns = [array(table.numbers(k)) for k in range(3)]
+            table.warn()
             self._check(columns, table.mistake)
         wettest = {"theta_s": self.theta_s or float(columns[1].max()), "ks": self.ks or float(columns[2].max())}
         return self.model_copy(update=dict(zip(_COLUMNS, columns), file=None, **wettest))

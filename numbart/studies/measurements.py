@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,13 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.mistakes import Findings, hint, shown
+from numbart.problem.build import MOST_ENTRIES
 from numbart.problem.curves import curves
-from numbart.problem.observation import Observation
+from numbart.problem.observation import MOST_POINTS, Observation
 from numbart.problem.problem import Problem
 from numbart.results.result import Result
 from numbart.text.columns import TableFiles
 
-MOST_POINTS = 1_000_000
 _FLOOR = 1e-6  # of the least measured value: where a simulated value's logarithm stops falling
 
 
@@ -54,23 +55,24 @@ class Measurements:
     def __init__(self, problem: Problem, observed: Iterable[Observation | Mapping[str, Any]] | None) -> None:
         observed = problem.observations if observed is None else observed
         entries = (
-            list(observed)
+            list(islice(observed, MOST_ENTRIES + 1))
             if isinstance(observed, Iterable) and not isinstance(observed, Observation | Mapping | str)
             else [observed]
         )
         if not entries:
             raise InputError("there are no observations; give some, or add [[observation]] to the case")
-        found, files, self.parts = Findings(), TableFiles(Path()), list[Measurement]()
+        if len(entries) > MOST_ENTRIES:
+            raise InputError(f"there are over {MOST_ENTRIES:,} observations; join those of one column into one")
+        found, files, self.parts, count = Findings(), TableFiles(Path()), list[Measurement](), 0
         for index, entry in enumerate(entries):
             with found.at(f"observation.{index}"):
                 self.parts.append(_laid_against(Observation.of(entry).loaded(files), problem))
+                count += len(self.parts[-1].values)
+            if count > MOST_POINTS:
+                raise InputError(f"there are over {MOST_POINTS:,} observed values; average them to that many or fewer")
         found.raise_any()
         self.values = np.concatenate([part.compared(part.values) for part in self.parts])
         self.errors = np.concatenate([part.errors for part in self.parts])
-        if len(self.values) > MOST_POINTS:
-            raise InputError(
-                f"there are {len(self.values):,} observed values; average them to {MOST_POINTS:,} or fewer"
-            )
         self.need_a_run = any(part.soil is None for part in self.parts)
 
     def check_columns(self, known: Collection[str]) -> None:
@@ -93,7 +95,7 @@ def _laid_against(observation: Observation, problem: Problem) -> Measurement:
     if observation.head is not None:
         at, soil = np.asarray(observation.head)[known], _soil(observation.soil, problem)
     else:
-        at = _times(observation.times, known, problem)
+        at = _times(observation, known, problem)
     errors = np.broadcast_to(observation.error, values.shape)[known] * (
         1 if observation.log else abs(observation.scale)
     )
@@ -114,7 +116,8 @@ def _soil(wanted: str | int | None, problem: Problem) -> int:
     )
 
 
-def _times(given: Any, known: np.ndarray, problem: Problem) -> np.ndarray:
+def _times(observation: Observation, known: np.ndarray, problem: Problem) -> np.ndarray:
+    given: Any = observation.times
     times, start, end = given, problem.time.start, problem.time.end
     if isinstance(given, tuple):
         epoch, seconds = vars(problem)["_epoch"], problem.units and problem.units.seconds
@@ -124,6 +127,9 @@ def _times(given: Any, known: np.ndarray, problem: Problem) -> np.ndarray:
     slack = 1e-9 * (end - start)
     if (rows := np.flatnonzero(known & ((times < start - slack) | (times > end + slack)))).size:
         time = f"{times[rows[0]]:.12g}" + (f" ({given[rows[0]]})" if isinstance(given, tuple) else "")
-        fault = f"row {rows[0] + 1} is at t = {time}, outside the run from {start:.12g} to {end:.12g}"
-        raise ValueError(f"{fault}{f', as are {rows.size - 1} more' * (rows.size > 1)}; drop it, or lengthen the run")
+        fault = f"{observation._place(rows[0])} is at t = {time}, outside the run from {start:.12g} to {end:.12g}"
+        cure = "drop it, or lengthen the run"
+        if not isinstance(given, tuple) and times.min() > max(end, 9999):
+            cure = "if these are dates, have the spreadsheet write them as dates"
+        raise ValueError(f"{fault}{f', as are {rows.size - 1} more' * (rows.size > 1)}; {cure}")
     return np.clip(times[known], start, end)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,13 +12,14 @@ import numpy as np
 
 from numbart.errors import InputError
 from numbart.mistakes import Findings, shown
-from numbart.text.decimals import Spelling, plain_numbers
+from numbart.text.decimals import Spelling, perhaps_thousands, plain_numbers
 from numbart.text.decoding import decode, located, read_bytes
 from numbart.text.header import Header, find_header, folded, repeated, rows_above, unbroken, why_not_found
 from numbart.text.missing import stand_ins
-from numbart.text.rows import Blocks, read_rows
+from numbart.text.rows import Blocks, far_more_rows, read_rows
 
 MOST_MEGABYTES = 256
+_SAMPLE = 200  # the rows that show how a column is written
 # A file that is not Unicode does not say its code page; finding the wanted names in its header does.
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "cp850", "cp932", "gb18030", "cp949")
 
@@ -38,6 +40,11 @@ class Columns:
 
     def mistake(self, row: int, text: str) -> InputError:
         return InputError(f"{self.name}, line {self.lines[row]}: {text}")
+
+    def warn(self) -> None:
+        """Give out the doubts, for a reader that does not keep them."""
+        for doubt in self.doubts:
+            warnings.warn(doubt, UserWarning, stacklevel=3)
 
     def numbers(self, column: int, marks: Mapping[str, float] | None = None) -> np.ndarray:
         """The column as numbers. `marks` gives a meaning to other cells; it is None where `replace` is no cure."""
@@ -64,6 +71,12 @@ class Columns:
             more = f" (on {count} lines)" if (count := cells.count(cell)) > 1 else ""
             found.add("", self.mistake(cells.index(cell), f"{self.titles[column]}{more} {fault}"))
         found.raise_any()
+        first = [cells[row] for row in range(min(len(cells), _SAMPLE))]
+        if (odd := perhaps_thousands(first)) and abs(read[row := first.index(odd)]) < 1000:
+            doubt = (
+                f"{self.titles[column]} {shown(odd)} is read as {read[row]:g}; if the mark groups thousands, delete it"
+            )
+            self.doubts.append(str(self.mistake(row, doubt)))
         return values
 
     def _cell_by_cell(
@@ -106,8 +119,11 @@ class TableFiles:
         self._data: dict[Path, bytes] = {}
         self._texts: dict[tuple[Path, str], tuple[list[str], Blocks]] = {}
 
-    def columns(self, file: Path, wanted: Sequence[str]) -> Columns:
-        """Read the `wanted` columns: those of the time or height first, that of the values last."""
+    def columns(self, file: Path, wanted: Sequence[str], most_rows: int | None = None) -> Columns:
+        """Read the `wanted` columns: those of the time or height first, that of the values last.
+
+        A table far past `most_rows` is refused unread. The exact count is the caller's to check.
+        """
         path = located(self.folder, file)
         lines, blocks, header = self._with_header(path, wanted)
         place = f"{path}, line {header.row + 1}"
@@ -115,6 +131,8 @@ class TableFiles:
             raise InputError(f"{place}: more than one column is called {shown(name)}; rename one")
         if rows_above(lines, header):
             raise InputError(f"{place}: there are rows above this header; move it to the top of them")
+        if most_rows and far_more_rows(lines, header, most_rows):
+            raise InputError(f"{path} has over {most_rows:,} rows, which is the limit; average or thin them")
         rows, titles = read_rows(lines, header, path, blocks), [header.names[place] for place in header.places]
         return Columns(str(path), titles, rows.cells, rows.lines, rows.decimal, rows.doubts)
 
@@ -136,6 +154,6 @@ class TableFiles:
         raise InputError(f"{path} {why_not_found(unbroken(decode(self._data[path], path).splitlines()), wanted)}")
 
 
-def read_columns(folder: Path, file: Path, wanted: Sequence[str]) -> Columns:
+def read_columns(folder: Path, file: Path, wanted: Sequence[str], most_rows: int | None = None) -> Columns:
     """Some columns of one file, which is read for them alone."""
-    return TableFiles(folder).columns(file, wanted)
+    return TableFiles(folder).columns(file, wanted, most_rows)

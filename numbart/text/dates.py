@@ -55,7 +55,7 @@ def read_dates(columns: Columns, count: int, date_format: str | None) -> Dates |
         local, offsets = _by_format(columns, count, date_format)
     elif count > 1 and re.fullmatch(r"[0-9]{1,4}(\.0*)?", columns.cells[0][0]):
         local, offsets = _from_parts(columns, count), None
-    elif count == 1 and is_numeral(columns.cells[0][0]) and not _is_compact_date(columns.cells[0][0]):
+    elif count == 1 and _is_plain_time(columns.cells[0]):
         return None
     else:
         local, offsets = _from_text(columns, count)
@@ -67,6 +67,12 @@ def _zones(columns: Columns, offsets: list[int | None]) -> np.ndarray | None:
     if any(zoned) and not all(zoned):
         raise columns.mistake(zoned.index(not zoned[0]), "some times have a time zone and some none; give it for all")
     return np.array(offsets) if zoned[0] else None
+
+
+def _is_plain_time(cells: Sequence[str]) -> bool:
+    """A first cell that is neither a number nor a date is blamed as what the second is."""
+    cell = cells[1] if len(cells) > 1 and not re.search("[0-9]", cells[0]) else cells[0]
+    return is_numeral(cell) and not _is_compact_date(cell)
 
 
 def _is_compact_date(cell: str) -> bool:

@@ -56,6 +56,15 @@ class Spelling:
         return value if math.isfinite(value) else None
 
 
+def perhaps_thousands(cells: Sequence[str]) -> str | None:
+    """A cell such as `1.000` among `10` and `100`, which no one format would write if the mark were a decimal one."""
+    marked = [cell for cell in map(_signed, cells) if "." in cell or "," in cell]
+    whole = [digits for cell in cells if (digits := _signed(cell).lstrip("+-")).isdigit()]
+    if all(map(_EITHER.fullmatch, marked)) and "".join(whole).strip("0") and max(map(len, whole)) < 4:
+        return next((cell for cell in cells if cell.endswith("0") and _EITHER.fullmatch(_signed(cell))), None)
+    return None
+
+
 def plain_numbers(cells: Sequence[str], decimal: set[str]) -> np.ndarray | None:
     """A block's column at once, if it holds only bare numbers with the table's one `decimal` mark; else None."""
     if len(decimal) != 1 or not isinstance(cells, Cells) or (characters := cells.characters()) is None:

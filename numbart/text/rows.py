@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +17,7 @@ from numbart.text.header import Header, ends_in_quotes, is_comment, unmarked
 from numbart.text.missing import says_missing
 
 MOST_CELL_LINES = 200
+_SPARE = 1000  # lines of units and footers, which a quick count cannot tell from rows
 _SAMPLE = 200  # the rows that show a table's decimal mark
 _BLANK = re.compile(r'[\s,;|"]*+|[\s|+:]*+[-=_*`]{3}[-=_*`\s|+:,;]*+')
 _DIGIT = re.compile("[0-9]")
@@ -51,6 +52,11 @@ def read_rows(lines: Sequence[str], header: Header, path: Path, blocks: Blocks) 
         read = _one_by_one(chain([(number, row)], rows), lines, header, path)
         return replace(read, doubts=doubts + read.doubts)
     raise InputError(f"{path} has no rows under its header on line {header.row + 1}")
+
+
+def far_more_rows(lines: Sequence[str], header: Header, most: int) -> bool:
+    """Whether the rows are plainly too many, at a cost that `most` bounds."""
+    return len(lines) > most + _SPARE and next(islice(_rows(lines, header), most + _SPARE, None), None) is not None
 
 
 def _block(lines: Sequence[str], first: int, header: Header) -> tuple[Block, set[str]] | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -63,8 +62,7 @@ class Profile(Table):
             for code in stand_ins(numbers)[0][:1]:
                 doubt = f"{title} {code:.12g} looks like a mark for no data; delete the row if it is one"
                 columns.doubts.append(str(columns.mistake(int(np.argmax(numbers == code)), doubt)))
-        for doubt in columns.doubts:
-            warnings.warn(doubt, UserWarning, stacklevel=2)
+        columns.warn()
         return Profile(z=heights, values=values)
 
     def at(self, heights: np.ndarray) -> np.ndarray:

@@ -42,6 +42,8 @@ class Table(BaseModel):
             super().__init__(**{key: _plain(value, fields[key].annotation) for key, value in keys.items()})
         except ValidationError as failure:
             for error in failure.errors():
+                if error["type"] == "too_short" and len(error["input"]) >= error["ctx"]["min_length"]:
+                    continue  # pydantic counts only the sound entries
                 # Whole-table rules are all run below, where pydantic would stop at the first.
                 if error["loc"] and not (error["type"] == "missing" and error["loc"][0] in meant):
                     found.add(".".join(map(str, error["loc"])), reworded(error))
