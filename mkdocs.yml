@@ -73,4 +73,5 @@ nav:
       - convergence.md
       - performance.md
       - bench/peers/README.md
+      - bench/peers/hydrus_projects.md
       - paper.md

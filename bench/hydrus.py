@@ -1,7 +1,7 @@
 """Run HYDRUS-1D projects with numbart, and print both programs' totals side by side as a Markdown table.
 
-    python bench/hydrus.py FOLDER... [--all] [--refine 4] [--tabulated] [--only NAME]
-    python bench/hydrus.py FOLDER... --fits
+    python -m bench.hydrus FOLDER... [--all] [--refine 4] [--tabulated] [--only NAME] [--write]
+    python -m bench.hydrus FOLDER... --fits [--write]
 
 A FOLDER holds one project per subfolder. HYDRUS's totals are those of its outputs there, or of FOLDER/expected.csv,
 with the columns project, column, time and value. Each project's row is the total that differs most, as a share of its
@@ -17,12 +17,13 @@ import tempfile
 import tomllib
 from itertools import pairwise
 from pathlib import Path
-from time import process_time
 from typing import Any
 
 import numpy as np
 
 import numbart
+from bench.pages import Page, number, table
+from bench.worker import ROOT
 from numbart.readers.case import read_case
 from numbart.readers.hydrus.convert import import_hydrus
 from numbart.readers.hydrus.project import Project
@@ -138,9 +139,23 @@ def compare_fits(project: Path, case: Path, arguments: argparse.Namespace) -> li
     measured = Measurements(at_theirs, None)
     residuals = (measured.simulated(at_theirs, numbart.solve(at_theirs)) - measured.values) / measured.errors
     printed = sum(float(line.split(":")[1]) for line in lines if "Measurement Set" in line)
-    began, fit = process_time(), numbart.fit(problem)
+    fit = numbart.fit(problem)
     objectives = (f"{each:.4g}" for each in (printed, residuals @ residuals, fit.objective))
-    return [[project.name, str(len(theirs)), *objectives, f"{process_time() - began:.1f}"]]
+    return [[project.name, str(len(theirs)), *objectives]]
+
+
+def write_agreement(root: Path, header: list[str], rows: list[list[str]]) -> None:
+    """The count goes to the README too. Only projects that differ by over 1 % get a row."""
+    if refused := [row[0] for row in rows if len(row) < len(header)]:
+        raise SystemExit(f"nothing is written, since these did not run: {', '.join(refused)}")
+    sizes = [abs(number(row[-1])) for row in rows]
+    apart = [row for row, size in zip(rows, sizes) if size > 1]
+    count = f"Of {len(rows)} imported HYDRUS-1D projects, {len(rows) - len(apart)} agree within 1 % in every total"
+    summary = f"{count}, and the largest difference is {max(sizes):.1f} %."
+    held = "It is held to [closed forms and experiments](docs/validation.md)."
+    Page(root / "README.md").write("hydrus", f"- **Accuracy.** {held}\n  {summary}")
+    median = f"The median is {np.median(sizes):.2f} %. These are the totals that differ most in the others."
+    Page(root / "docs" / "validation.md").write("hydrus", f"{summary}\n{median}\n\n{table(header, apart)}")
 
 
 def main() -> None:
@@ -151,13 +166,17 @@ def main() -> None:
     parser.add_argument("--tabulated", action="store_true", help="also run with soils interpolated as in HYDRUS")
     parser.add_argument("--only", default="", help="only projects whose names hold this")
     parser.add_argument("--fits", action="store_true", help="fit the projects that have a FIT.OUT instead")
+    parser.add_argument("--write", action="store_true", help="put the figures in docs/validation.md and the README")
     arguments = parser.parse_args()
+    if arguments.write and (arguments.all or arguments.refine or arguments.tabulated or arguments.only):
+        parser.error("--write takes no other option than --fits")
     header = ["project", "column", "time", "HYDRUS", "numbart", *(f"refined {k}×" for k in arguments.refine)]
     header += ["tabulated soil"] * arguments.tabulated + ["difference"]
     if arguments.fits:
-        header = ["project", "keys", "HYDRUS's SSQ", "numbart at HYDRUS's values", "numbart's fit", "seconds"]
+        header = ["project", "keys", "HYDRUS's SSQ", "numbart at HYDRUS's values", "numbart's fit"]
     print(f"| {' | '.join(header)} |\n{'| --- ' * len(header)}|")
     projects = [path for folder in arguments.folders for path in folder.iterdir() if path.is_dir()]
+    printed = []
     for project in sorted(projects, key=lambda path: path.name):
         if arguments.only not in project.name or (arguments.fits and not lines_of(project, "FIT.OUT")):
             continue
@@ -170,6 +189,12 @@ def main() -> None:
             rows = [[project.name, f"refused: {'; '.join(map(str.strip, lines[1:-1]))}" if lines[2:] else lines[0]]]
         for row in rows:
             print(f"| {' | '.join(row + [''] * (len(header) - len(row)))} |", flush=True)
+        printed += rows
+    if arguments.write and arguments.fits:
+        fitted = [row for row in printed if len(row) == len(header)]
+        Page(ROOT / "docs" / "validation.md").write("fits", table(header, fitted))
+    elif arguments.write:
+        write_agreement(ROOT, header, printed)
 
 
 if __name__ == "__main__":

@@ -13,8 +13,8 @@ import numpy as np
 import numbart
 from bench.cases import weather
 from bench.pages import arguments, parse, positive
-from bench.verdicts import report
 
+HEADER = ["work", "cost"]
 KEYS = [f"soil.0.{key}" for key in ("ks", "n", "alpha", "theta_s", "theta_r", "l")]
 
 
@@ -36,8 +36,7 @@ def sensitivities(page, problem, rounds):
     run = least_seconds(lambda: numbart.solve(problem), rounds)
     for count in (2, 6):
         seconds = least_seconds(lambda count=count: numbart.sensitivities(problem, KEYS[:count], observed), rounds)
-        source = f"{1e3 * seconds:.0f} ms against {1e3 * run:.0f} ms a run"
-        report(page, f"sensitivities to {count} keys", seconds / run, source, most=1 + count / 2, unit="runs")
+        page.put("cost", HEADER, [f"sensitivities to {count} keys", f"{seconds / run:.1f} runs"])
 
 
 def ensemble(page, problem, count, workers):
@@ -51,9 +50,10 @@ def ensemble(page, problem, count, workers):
     elapsed, caller = perf_counter() - clock, process_time() - began
     loky.get_reusable_executor(reuse=True).shutdown()  # so that the workers' time is counted
     busy = caller + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    work = f"{count:,} members on {workers} workers"
-    report(page, f"{work}, processor time", busy / alone, f"{busy:.1f} s against {alone:.1f} s of solves", most=1.3)
-    report(page, f"{work}, elapsed", elapsed * workers / alone, f"{elapsed:.1f} s", most=1.3)
+    cost = (
+        f"{busy / alone:.2f} times their solves in processor time, and {elapsed * workers / alone:.2f} in elapsed time"
+    )
+    page.put("cost", HEADER, [f"{count:,} members on {workers} workers", cost])
 
 
 def main():

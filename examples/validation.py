@@ -1,6 +1,8 @@
-"""numbart beside closed forms, reference values and an experiment: it prints the table of docs/validation.md.
+"""numbart beside closed forms, reference values and an experiment, for docs/validation.md.
 
 python examples/validation.py [--small] [--vauclin MEASURED.csv]
+
+references.py computes the expected values of Celia, Miller and the trench.
 """
 
 import argparse
@@ -16,12 +18,18 @@ from picture import as_grid
 
 import numbart
 
+HEADER = ["problem", "quantity", "expected", "numbart", "difference"]
+
 
 class Row(NamedTuple):
     problem: str
     quantity: str
     expected: float
     found: float
+
+    def cells(self):
+        difference = f"{100 * (self.found / self.expected - 1):+.2f} %"
+        return [self.problem, self.quantity, f"{self.expected:.4g}", f"{self.found:.4g}", difference]
 
 
 def van_genuchten(*parameters):
@@ -41,14 +49,14 @@ def infiltration(soil, depth, cells, initial, top, bottom, end):
 
 def celia(size):
     soil = van_genuchten(0.102, 0.368, 0.0335, 2, 0.00922)
-    yield Row("Celia", "infiltration, cm", 4.11, infiltration(soil, 100, 100 * size, -1000, -75, -1000, 86400))
+    yield Row("Celia", "infiltration, cm", 4.112, infiltration(soil, 100, 100 * size, -1000, -75, -1000, 86400))
 
 
 def miller(size):
     for name, parameters, depth, days, expected in [
-        ("sand", (0.093, 0.301, 5.47, 4.264, 5.04), 10, 0.18, 1.035),
-        ("loam", (0.078, 0.43, 3.6, 1.56, 0.25), 5, 2.25, 0.665),
-        ("clay loam", (0.095, 0.41, 1.9, 1.31, 0.062), 2, 1, 0.0894),
+        ("sand", (0.093, 0.301, 5.47, 4.264, 5.04), 10, 0.18, 1.036),
+        ("loam", (0.078, 0.43, 3.6, 1.56, 0.25), 5, 2.25, 0.6648),
+        ("clay loam", (0.095, 0.41, 1.9, 1.31, 0.062), 2, 1, 0.08948),
     ]:
         found = infiltration(van_genuchten(*parameters), depth, 200 * size, f"-{depth} - z", 0.1, 0, days)
         yield Row("Miller", f"infiltration into {name}, m", expected, found)
@@ -56,9 +64,9 @@ def miller(size):
 
 def trench(size):
     result = numbart.run(Path(__file__).with_name("trench.toml"), settings={"mesh.cells": [20 * size, 30 * size]})
-    yield Row("trench", "water gained, m²", 0.0386, result.budget["water"][-1] - result.budget["water"][0])
-    yield Row("trench", "head 20 cm down, m", -0.085, result.probes["head:20 cm down"][-1])
-    yield Row("trench", "head 50 cm down, m", -0.634, result.probes["head:50 cm down"][-1])
+    yield Row("trench", "water gained, m²", 0.03861, result.budget["water"][-1] - result.budget["water"][0])
+    yield Row("trench", "head 20 cm down, m", -0.08487, result.probes["head:20 cm down"][-1])
+    yield Row("trench", "head 50 cm down, m", -0.6331, result.probes["head:50 cm down"][-1])
 
 
 def tracy(size):
@@ -223,9 +231,8 @@ CHECKS += [celia, miller, trench]
 def main(small=False, measured=None):
     size = 1 if small else 4
     rows = [row for check in CHECKS for row in check(size)] + (list(vauclin(size, measured)) if measured else [])
-    print("| problem | quantity | expected | numbart | difference |\n" + "| --- " * 5 + "|")
-    for problem, quantity, expected, found in rows:
-        print(f"| {problem} | {quantity} | {expected:.4g} | {found:.4g} | {100 * (found / expected - 1):+.2f} % |")
+    for cells in [HEADER, ["---"] * len(HEADER), *(row.cells() for row in rows)]:
+        print(f"| {' | '.join(cells)} |")
     return rows
 
 

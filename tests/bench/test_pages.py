@@ -9,6 +9,9 @@ from bench.verdicts import report
 
 BLOCKS = {
     "performance.md": ["hardware", "race", "targets", "bandwidth"],
+    "validation.md": ["checks", "hydrus", "fits"],
+    "choosing.md": ["pulse"],
+    "fitting.md": ["cost"],
     "convergence.md": ["random", "textures"],
     "linear-solvers.md": ["hardware", "parts"],
     "parallel.md": ["ranks", "speed", "estimate"],
@@ -38,6 +41,11 @@ def test_a_target_is_missed_on_the_wrong_side_of_its_bound(path):
 def test_each_page_has_its_markers_once(page):
     text = (ROOT / "docs" / page).read_text(encoding="utf-8")
     assert {text.count(f"<!-- {edge} {name} -->") for name in BLOCKS[page] for edge in ("begin", "end")} == {1}
+
+
+def test_the_readme_and_the_validation_page_count_the_same_hydrus_projects():
+    counts = [Page(ROOT / name).read("hydrus") for name in ("README.md", "docs/validation.md")]
+    assert counts[1].strip().splitlines()[0] in counts[0]
 
 
 def test_the_race_refuses_another_answer():

@@ -18,6 +18,12 @@ def test_coarse_meshes_come_close_to_every_expected_value(example, tmp_path):
         assert row.found == approx(row.expected, rel=0.2 if damped else allowed.get(row.problem, 0.025)), row
 
 
+def test_the_independent_script_gives_the_expected_values_on_coarse_cells_too(example):
+    found, validation = example("references").main(small=True), example("validation")
+    expected = [row.expected for check in (validation.celia, validation.miller, validation.trench) for row in check(1)]
+    assert np.hstack(list(found.values())) == approx(expected, rel=0.06)
+
+
 def test_a_chain_whose_last_member_is_stable_adds_up_to_a_tracer(example):
     forms, depths = example("closed_forms"), np.linspace(0, 80, 9)
     chain = forms.decay_chain(depths, 8, 10, 20, [2, 2, 2], np.array([0.1, 0.3, 0]))

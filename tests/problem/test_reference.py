@@ -26,7 +26,7 @@ def test_the_page_of_keys_is_current():
 
 def test_every_key_has_a_description_and_a_row_that_gives_it():
     page = (ROOT / "docs" / "keys.md").read_text(encoding="utf-8").replace("\\|", "|")
-    rows = set(re.findall(r"^\| `(\w+)` \|.*?\|.*?\| (.+) \|$", page, re.M))
+    rows = set(re.findall(r"^\| \**`(\w+)`.*?\|.*?\| (.+) \|$", page, re.M))
     for name, table in json_schema()["$defs"].items():
         for key, schema in table.get("properties", {}).items():
             assert (key, schema.get("description")) in rows or f'`model = "{schema["const"]}"`' in page, (name, key)

@@ -226,8 +226,13 @@ def test_a_mangled_station_gives_a_problem_or_an_input_error(station):
 
 
 def test_the_page_lists_the_crops_and_its_example_is_sound(tmp_path, monkeypatch):
-    listed = re.findall(r"^\| `([a-z-]+)` \| ((?:-?[0-9]+(?: \||,) ?){5})$", PAGE, re.M)
-    assert {crop: tuple(map(int, re.findall("-?[0-9]+", heads))) for crop, heads in listed} == CROPS
+    listed = re.findall(r"`([a-z-]+)` \(−([0-9]+), −([0-9]+)\)", PAGE)
+    assert {crop: (-int(first), -int(second)) for crop, first, second in listed} == {
+        crop: heads[2:4] for crop, heads in CROPS.items()
+    }
+    for crop, (h1, h2, _, _, h4) in CROPS.items():
+        others = f"{crop} ({h1}, {h2}, {h4})" if crop in ("pasture", "wheat") else f"are {h1}, {h2} and {h4},"
+        assert others in PAGE.replace("−", "-")
     monkeypatch.chdir(tmp_path)
     days = "".join(f"2020-06-0{day},1,25,10,0.9,0.3,250,200\n" for day in (1, 2))
     Path("station.csv").write_text("date,prcp,tmax,tmin,rhmax,rhmin,solar,windrun\n" + days)
