@@ -42,6 +42,7 @@ class _Program:
         self._signal = 0
         self._rank, self._size = 0, 1
         self._may_stop = True
+        self._warned = set[str]()
 
     def execute(self, argv: Sequence[str] | None) -> int:
         try:
@@ -125,7 +126,9 @@ class _Program:
         return stopped.status
 
     def _warn(self, message: Warning | str, *where: Any, **more: Any) -> None:
-        self._tell(f"warning: {message}")
+        if (text := f"warning: {message}") not in self._warned:  # a command may read its case more than once
+            self._warned.add(text)
+            self._tell(text)
 
     def _tell(self, text: str) -> None:
         if self._rank == 0:

@@ -16,7 +16,7 @@ from numbart.values.series import Series
 # The least and the greatest believable value in cm and days, then the powers of length and time in its unit.
 RANGES = {
     "alpha": (5e-4, 2.0, -1, 0),
-    "air_entry": (0.0, 5e3, 1, 0),
+    "air_entry": (0.0, 5e4, 1, 0),  # a ceramic plate holds up to 15 bar
     "ks": (1e-4, 2e5, 1, -1),
     "specific_storage": (0.0, 1e-2, -1, 0),
     "molecular_diffusion": (1e-3, 1e5, 2, -1),

@@ -131,7 +131,8 @@ def _budget(result: Result) -> list[str]:
     budget, rows = result.budget, []
     for stored, terms in budget_terms(budget, list(result.concentration)).items():
         rows.append((stored, f"{budget[stored][-1]: .6g}, from {budget[stored][0]:.6g}"))
-        names = terms.flows + terms.surface + terms.through
+        demand = ["potential_transpiration"] * ("root_uptake" in terms.losses and "potential_transpiration" in budget)
+        names = terms.flows + demand + terms.surface + terms.through
         rows += [(f"  {name}", f"{budget[name][-1]: .6g}") for name in names if budget[name][-1]]
         rows.append((f"  {terms.error}", f"{budget[terms.error][-1]: .1e}"))
     width = max(len(name) for name, _ in rows)

@@ -17,6 +17,7 @@ from numbart.storage.labels import speed_unit, unit_names
 from numbart.studies.measurements import Measurement, Measurements
 
 MOST_PANELS, MOST_NAMED = 12, 12
+_CROWDED = 0.02  # time is logarithmic if half of the readings fall in this first share of it
 
 
 def plot_fit(
@@ -62,10 +63,15 @@ def _panel(axes: Axes, problem: Problem, result: Result | None, places: dict[str
     length, time, _ = unit_names(problem)
     quantity = part.column.partition(":")[0]
     unit = {"head": length, "conductivity": speed_unit(length, time)}.get(quantity, "")
+    if length and quantity in ("water", "water_in", "water_through", "root_uptake"):
+        unit = length + ("", "²", "³")[problem.mesh.dimension + problem.mesh.axisymmetric - 1]
     axes.set_ylabel(f"rate of {quantity}" if part.rate else with_unit(quantity, unit))
     if part.soil is None:
         since = f"time since {np.datetime_as_string(problem.epoch, 'auto')}" if problem.epoch is not None else "time"
         axes.set_xlabel(with_unit(since, time))
+        times = np.concatenate([each.at for parts in places.values() for each in parts])
+        if times.size and times.min() > 0 and np.median(times) < _CROWDED * times.max():
+            axes.set(xscale="log", xlim=(times.min() / 2, problem.time.end * 1.2))
     else:
         axes.set(xscale="log", xlabel=with_unit("suction", length))
     if part.log or quantity == "conductivity":

@@ -50,7 +50,7 @@ class Fit:
         self.errors: Mapping[str, float] = dict(zip(model.keys, errors.tolist()))
         self.objective = best.objective
         self.problem = model.problem(best.values, whole=True)
-        self._doubts = list(_doubts(model.keys, ranges, best, errors))
+        self._doubts = [*measurements.opposed(best.residuals), *_doubts(model.keys, ranges, best, errors)]
 
     @cached_property
     def result(self) -> Result:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -87,6 +87,16 @@ class Measurements:
 
     def simulated(self, problem: Problem, result: Result | None) -> np.ndarray:
         return np.concatenate([part.compared(part.simulated(problem, result, part.at)) for part in self.parts])
+
+    def opposed(self, residuals: np.ndarray) -> Iterator[str]:
+        """Name the parts whose simulated values have the other sign, as an outflow or a suction entered as positive."""
+        ends = np.cumsum([len(part.values) for part in self.parts])
+        for index, (part, found) in enumerate(zip(self.parts, np.split(self.values + residuals * self.errors, ends))):
+            if not part.log and found @ part.values < -0.5 * np.linalg.norm(found) * np.linalg.norm(part.values):
+                yield (
+                    f"observation.{index} has the opposite sign to the run's {part.column}. Flows are positive into "
+                    "the soil, and a suction is a negative head: change the sign of its scale"
+                )
 
 
 def _laid_against(observation: Observation, problem: Problem) -> Measurement:

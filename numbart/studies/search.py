@@ -23,6 +23,7 @@ class Descent(NamedTuple):
 
     values: np.ndarray
     objective: float
+    residuals: np.ndarray
     slopes: np.ndarray
     settled: bool
 
@@ -80,7 +81,7 @@ class Search:
         first, bounds = np.full(len(start), _FIRST_REACH), (low - shift, high - shift)
         end = least_squares(residuals, first, jacobian, bounds, ftol=1e-6, xtol=1e-6, gtol=1e-15, max_nfev=MOST_TRIALS)
         values = ranges.values(end.x + shift)
-        return Descent(values, 2 * float(end.cost), end.jac / ranges.per_share(values), end.status > 0)
+        return Descent(values, 2 * float(end.cost), end.fun, end.jac / ranges.per_share(values), end.status > 0)
 
     def _residuals(self, values: np.ndarray) -> np.ndarray:
         """NaN for values that describe no problem or do not converge, which makes SciPy take a shorter step."""

@@ -130,6 +130,18 @@ def test_a_launcher_without_the_extra_is_told_what_to_install_and_nothing_runs(c
     assert done.returncode == 2 and ".[mpi]" in done.stderr and not (tmp_path / "wetting").exists()
 
 
+def test_a_ceramic_plate_draws_no_warning_and_a_doubt_is_told_once(cli, tmp_path):
+    fit = 'fit = { "soil.0.n" = [1.1, 3] }\nobservation = [{ column = "water", times = [1], values = [8] }]\n'
+    (tmp_path / "cell.toml").write_text(CASE + fit)
+    done = cli("check cell.toml --set soil.0.air_entry=15000 --set soil.0.ks=1e7")
+    assert done.returncode == 0 and done.stderr.count("warning") == 1 and "soil.0.ks" in done.stderr
+
+
+def test_the_closing_budget_sets_the_roots_uptake_beside_their_demand(cli):
+    done = cli("run wetting.toml --set roots.transpiration=0.5")
+    assert re.search(r"root_uptake +0.5\n +potential_transpiration +0.5\n", done.stderr)
+
+
 def test_the_manual_lists_every_command_as_it_is():
     page = (DOCS / "commands.md").read_text()
     commands = make_parser()._subparsers._group_actions[0].choices

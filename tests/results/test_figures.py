@@ -187,3 +187,13 @@ def test_the_soils_curves_are_the_soils_own(tmp_path):
     assert not any("$" in label.get_text() for label in conduction.get_yticklabels())
     with pytest.raises(numbart.InputError, match="setup"):
         problem.plot("head")
+
+
+@pytest.mark.parametrize("dimension, what", [(1, "history"), (2, "theta")])
+def test_round_off_in_a_layer_at_a_head_of_zero_does_not_speckle_the_water_table(dimension, what):
+    mesh = {"z": [0, 2], "cells": [20]} if dimension == 1 else {"x": [0, 3], "z": [0, 2], "cells": [4, 20]}
+    initial = {"head": "1e-12*sin(40*z) if z < 1.05 else 1 - z"}
+    result = solved(dimension, mesh=mesh, initial=initial, boundary=[], time={"end": 1e-14, "step": 1e-14}, output={})
+    axes = result.plot(what, time=0 if dimension == 2 else None).axes[0]
+    (line,) = [each for each in axes.collections if getattr(each, "filled", None) is False]
+    assert line.get_paths()[0].vertices[:, 1] == approx(1, abs=0.01)

@@ -209,3 +209,16 @@ def test_the_steady_outflow_of_a_saturated_column_gives_its_conductivity(table):
     outflow = {"column": "water_in:bottom", "rate": True, "times": [1, 1], "values": [-3.1, -2.9]}
     fit = numbart.fit(case, {"soil.0.ks": (0.01, 10)}, [outflow])
     assert (fit.values["soil.0.ks"], fit.errors["soil.0.ks"]) == approx((1.5, 0.05), rel=1e-3)
+
+
+def test_an_outflow_entered_as_positive_is_named_and_early_readings_get_a_log_axis():
+    case = FILLING | {"boundary": [{"on": "top", "flux": -0.01}], "units": {"length": "m"}}
+    times, bounds = np.geomspace(1e-4, 1, 9), {"boundary.0.flux": (-0.02, -0.001)}
+    outflow = {"column": "water_in:top", "times": times, "values": 0.005 * times}
+    with pytest.warns(UserWarning) as told:
+        numbart.fit(case, bounds, [outflow])
+    assert "observation.0 has the opposite sign" in str(told[0].message)
+    fit = numbart.fit(case, bounds, [outflow | {"scale": -1}])
+    (axes,) = fit.plot().axes
+    assert fit.values["boundary.0.flux"] == approx(-0.005, rel=1e-3)
+    assert (axes.get_xscale(), axes.get_ylabel()) == ("log", "water_in (m)")

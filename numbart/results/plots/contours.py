@@ -12,7 +12,7 @@ from matplotlib.tri import Triangulation
 
 from numbart.results.plots.section import Section, slice_through
 from numbart.results.plots.sheet import Block, Caption
-from numbart.results.plots.style import HALO, Quantity, name_water_table, time_label, with_unit
+from numbart.results.plots.style import HALO, Quantity, name_water_table, time_label, water_table_heads, with_unit
 from numbart.results.run_arrays import RunArrays
 
 _TO_SCALE = (1 / 12, 5)  # outside these heights per width, a drawing to scale is too thin to read
@@ -81,8 +81,8 @@ class Contours(Block):
 
     def _annotate(self, index: int) -> None:
         """The water table, and the time."""
-        head = self._section.values(self._result.head[index])
-        if head.min() < 0 < head.max():
+        head = water_table_heads(self._section.values(self._result.head[index]), float(np.ptp(self._mesh.y)))
+        if head is not None:
             for axes in self._panels:
                 self._drawn.append(axes.tricontour(self._mesh, head, [0], colors="white", linewidths=1.4))
                 self._drawn[-1].set_path_effects(HALO)

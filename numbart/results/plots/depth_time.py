@@ -9,7 +9,16 @@ from numbart.errors import InputError
 from numbart.mesh.locate import locate
 from numbart.results.plots.section import parse_plane
 from numbart.results.plots.sheet import Block, Caption
-from numbart.results.plots.style import HALO, Quantity, along_time, mark_time, name_water_table, quantity, with_unit
+from numbart.results.plots.style import (
+    HALO,
+    Quantity,
+    along_time,
+    mark_time,
+    name_water_table,
+    quantity,
+    water_table_heads,
+    with_unit,
+)
 from numbart.results.run_arrays import RunArrays
 
 _HEIGHTS, _MOST_TIMES = 500, 4000  # more than a printed page can show
@@ -39,8 +48,8 @@ class DepthTime(Block):
     def draw(self, panels: list[Axes], caption: Caption) -> None:
         labels, times = self._labels, along_time(self._result.times[self.frames], self._labels)
         strips = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
-        head = self._table(quantity(self._result, "head"))
-        has_water_table = len(times) > 1 and np.nanmin(head) < 0 < np.nanmax(head)
+        head = water_table_heads(self._table(quantity(self._result, "head")), float(np.ptp(self._edges)))
+        has_water_table = len(times) > 1 and head is not None
         for axes, each in zip(panels, self._quantities):
             values = self._table(each)
             low, usual, highest = np.nanquantile(values, [0, 0.99, 1])

@@ -161,6 +161,14 @@ def open_frame(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
+def water_table_heads(head: np.ndarray, height: float) -> np.ndarray | None:
+    """Heads to draw it from, if there is one. A layer that drains at a head of 0 would be speckled by round-off."""
+    noise = 1e-4 * height
+    if not (np.nanmin(head) < -noise and np.nanmax(head) > 0):
+        return None
+    return np.where(np.abs(head) < noise, 1e-9 * noise, head)
+
+
 def name_water_table(axes: Axes) -> None:
     add_legend(axes, [Line2D([], [], color="white", path_effects=HALO)], ["water table"], **_ABOVE)
 
