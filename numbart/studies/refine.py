@@ -20,6 +20,7 @@ from numbart.results.budget_terms import running_totals
 from numbart.results.result import Result
 from numbart.running.api import solve
 from numbart.studies.halving import halved
+from numbart.studies.measurements import Measurement, Measurements
 
 MOST_CELLS = 100_000  # in 2D and 3D, the cells are halved a second time only if that makes no more than this
 _TOLERANCES = (1e-5, 1e-6)  # for a case that sets none
@@ -64,11 +65,14 @@ def refine(problem: Problem, tell: Callable[[str], Any] = lambda text: None) -> 
     base = solve(problem)
     ends, totals = base.budget["time"], running_totals(base.budget, list(base.concentration))
     probes = [name for name in base._columns() if name not in base.budget]
+    observed = _observed(problem, base, study.notes)
 
     def measured(result: Result) -> dict[str, np.ndarray]:
-        return {name: result.budget[name][-1:] for name in totals} | {
-            name: result.at(name, ends[1:]) for name in probes
-        }
+        return (
+            {name: result.budget[name][-1:] for name in totals}
+            | {name: result.at(name, ends[1:]) for name in probes}
+            | {name: part.simulated(problem, result, np.sort(part.at)) for name, part in observed.items()}
+        )
 
     def runs(variants: Iterator[tuple[str, Problem]]) -> list[dict[str, np.ndarray]]:
         found: list[dict[str, np.ndarray]] = []
@@ -86,12 +90,28 @@ def refine(problem: Problem, tell: Callable[[str], Any] = lambda text: None) -> 
     in_time = [measured(base), *runs((f"with {spelled(keys)}", with_settings(lean, keys)) for keys in study.tighter)]
     level = min(len(in_time) - 1, 1)
     in_space = [in_time[level], *runs(_finer(with_settings(lean, study.tighter[0] if level else {})))]
-    sizes = _sizes(base, totals, probes)
+    sizes = _sizes(base, totals, probes) | {name: float(np.abs(in_time[0][name]).max()) for name in observed}
     for name, size in sizes.items():
         weights = np.diff(ends) / (ends[-1] - ends[0]) if name in probes else None
+        if name in observed:
+            weights = np.full(len(observed[name].at), 1 / len(observed[name].at))
         mesh, steps = (_estimate([run[name] for run in each], weights, size) for each in (in_space, in_time))
         study.columns.append(Column(name, name in totals, float(in_time[0][name][-1]), size, mesh, steps))
     return study
+
+
+def _observed(problem: Problem, base: Result, notes: list[str]) -> dict[str, Measurement]:
+    """A fit to a budget's column needs it right when it was measured, and not only at the end."""
+    try:
+        parts = Measurements(problem, None).parts if problem.observations else []
+    except InputError as error:  # as when the run was shortened to be quick, and ends before the readings do
+        notes.append(f"The observations were not checked. {error}")
+        return {}
+    return {
+        f"{part.column} at observation.{index}": part
+        for index, part in enumerate(parts)
+        if part.soil is None and part.column in base.budget and len(part.at)
+    }
 
 
 def spelled(settings: dict[str, float]) -> str:

@@ -19,8 +19,11 @@ def report(study: Refinement) -> str:
     widths = [max(map(len, cells)) for cells in zip(*rows)]
     lines = ["   ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]) for name, *cells in rows]
     lines += ["", "A total's error is its last value less the converged one, and in per cent of its largest value."]
-    if not all(column.is_total for column in columns):
+    observed = [column for column in columns if " at observation." in column.name]
+    if not all(column.is_total or column in observed for column in columns):
         lines.append("A probe's (±) is the root mean square over the run, and in per cent of its range.")
+    if observed:
+        lines.append("An observed total's (±) is that over its readings' times, and in per cent of its largest value.")
     if any("?" in cell for row in rows[1:] for cell in row[2:]):
         lines.append("? The second refinement changed it more than the first, so the error may be larger.")
     if any(column.mesh and len(column.mesh.refined) == 1 for column in columns):

@@ -1,6 +1,7 @@
 """The errors that `refine` estimates, against the true ones where a closed form gives those."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -128,3 +129,14 @@ def test_arrays_per_node_and_per_cell_follow_the_mesh():
     )
     assert fine.initial.head == approx([0, -1, -2, -3, -4]) and fine.soils[0].ks_factor == approx([1, 1, 2, 2])
     assert fine.boundaries[0].concentration["c"] == approx([1, 1.5, 2, 3, 4])
+
+
+def test_an_observed_total_is_judged_at_its_readings_and_not_only_at_rest():
+    times = np.array([0.02, 0.05])
+    readings = {"column": "water_in:top", "times": times, "values": [0, 0]}
+    problem = replace(relaxing(8, end=2, step=0.01), observations=[readings], probes=[])
+    found = {column.name: column for column in refine(problem).columns}["water_in:top at observation.0"]
+    exact = -(1 - np.exp(-(np.pi**2) * times)) / np.pi
+    error = np.sqrt(np.mean((numbart.solve(problem).at("water_in:top", times) - exact) ** 2))
+    assert found.steps.error + found.mesh.error == approx(error, rel=0.15) and error > 0.02 * found.size
+    assert "were not checked" in report(refine(replace(problem, time={"end": 0.01, "step": 0.01})))
