@@ -104,7 +104,7 @@ class Interpreted(_Callable):
         return self.function(*arguments)
 
     def generate(self, context: Any, builder: Any, called: Any, values: Any) -> Any:
-        return call_python(context, builder, self, called, values)
+        return _call_python(context, builder, self, called, values)
 
 
 class Routine(_Callable):
@@ -142,7 +142,8 @@ class Routine(_Callable):
                     callee.build(its_types)
         return self._builds[given]
 
-    def generate(self, context: Any, builder: Any, called: Any, values: Any) -> Any:
+    def find(self, context: Any, builder: Any, called: Any, values: Any) -> Any:
+        """Write the code that gives the compiled function for these arguments."""
         general = [k for k, each in enumerate(called.args) if _variants(each)]
         if not (self._on_demand or general):
             _awaited.append((self, called.args))
@@ -157,7 +158,10 @@ class Routine(_Callable):
             with cgutils.if_unlikely(builder, builder.icmp_unsigned("==", builder.load(slot), _WORD(0))):
                 context.call_conv.return_exc(builder)
         kind = context.call_conv.get_function_type(called.return_type, called.args)
-        function = builder.inttoptr(builder.load(slot), kind.as_pointer())
+        return builder.inttoptr(builder.load(slot), kind.as_pointer())
+
+    def generate(self, context: Any, builder: Any, called: Any, values: Any) -> Any:
+        function = self.find(context, builder, called, values)
         status, result = context.call_conv.call_function(builder, function, called.return_type, called.args, values)
         with cgutils.if_unlikely(builder, status.is_error):
             context.call_conv.return_status_propagate(builder, status)
@@ -217,7 +221,7 @@ def _call(builder: Any, python: Any, function: Any, arguments: list[Any]) -> Any
     return builder.load(result)
 
 
-def call_python(context: Any, builder: Any, function: Any, called: Any, values: Any) -> Any:
+def _call_python(context: Any, builder: Any, function: Any, called: Any, values: Any) -> Any:
     """Write the code that takes the GIL, and calls a function which pickles."""
     python, boxed = context.get_python_api(builder), []
     lock = python.gil_ensure()

@@ -15,12 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from numbart.runtime.intrinsics import give_way, observe, publish, raw
-from numbart.runtime.jit import inline, kernel
+from numbart.runtime.board import ASLEEP, LINE, ORDERED, STATE, linger, watch
+from numbart.runtime.jit import inline
 
 NODES_PER_THREAD = 12_000  # with fewer, waking a thread costs more than it saves
-_ORDERED, _DONE = 0, 16  # a worker's two counters, on separate cache lines
-_LOOKS = 20_000  # some milliseconds
 
 
 @inline
@@ -33,9 +31,10 @@ class Threads:
     """`run(kernel, *arguments)` calls `kernel(part, parts, *arguments)` once on each thread, and lists the results."""
 
     def __init__(self, count: int = 1) -> None:
-        self.count = count
+        self.count, self.board = count, np.zeros((count, LINE), np.int64)
+        self.failures: list[BaseException] = []  # of tasks from the board
         self._process = 0
-        self._queues: list[tuple[SimpleQueue[Any], SimpleQueue[Any], np.ndarray]] = []
+        self._queues: list[tuple[SimpleQueue[Any], SimpleQueue[Any]]] = []
 
     @classmethod
     def for_size(cls, nodes: int, most: int | None) -> Threads:
@@ -48,54 +47,53 @@ class Threads:
     def run(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
         if self.count == 1:
             return [kernel(0, 1, *arguments)]
-        if self._process != os.getpid():
-            self._start()
-        for part, (orders, _, counters) in enumerate(self._queues, 1):
+        self._start()
+        for part, (orders, _) in enumerate(self._queues, 1):
+            self.board[part, ORDERED] += 1
             orders.put((kernel, (part, self.count, *arguments)))
-            counters[_ORDERED] += 1
         try:
             results = [kernel(0, self.count, *arguments)]
-            for _, _, counters in self._queues:
-                _linger(counters, _DONE, counters[_ORDERED])
+            linger(self.board)
         finally:
-            others = [answers.get() for _, answers, _ in self._queues]
+            others = [answers.get() for _, answers in self._queues]
         for result in others:
             if isinstance(result, BaseException):
                 raise result
         return results + others
 
+    def wake(self) -> None:
+        """Have every worker watch the board."""
+        self._start()
+        for part, (orders, _) in enumerate(self._queues, 1):
+            self.board[part, ORDERED] += 1
+            orders.put(())
+
     def _start(self) -> None:
-        self._process = os.getpid()
-        self._queues = [(SimpleQueue(), SimpleQueue(), np.zeros(2 * _DONE, np.int64)) for _ in range(self.count - 1)]
-        _linger(self._queues[0][2], _DONE, 0)  # compiled here, before any worker needs it
-        for orders, answers, counters in self._queues:
-            threading.Thread(target=_serve, args=(orders, answers, counters), daemon=True).start()
+        if self._process == os.getpid():
+            return
+        watch(np.ones((1, LINE), np.int64), 0, 0)  # compiled here, before any worker needs it
+        self.board[:], self._process = 0, os.getpid()
+        self._queues = [(SimpleQueue(), SimpleQueue()) for _ in range(self.count - 1)]
+        for part, (orders, answers) in enumerate(self._queues, 1):
+            arguments = orders, answers, self.failures, self.board, part
+            threading.Thread(target=_serve, args=arguments, daemon=True).start()
             weakref.finalize(self, orders.put, None)
 
 
-def _serve(orders: SimpleQueue[Any], answers: SimpleQueue[Any], counters: np.ndarray) -> None:
+def _serve(
+    orders: SimpleQueue[Any], answers: SimpleQueue[Any], failures: list[BaseException], board: np.ndarray, part: int
+) -> None:
     served = 0
     while (order := orders.get()) is not None:
         try:
-            answers.put(order[0](*order[1]))
+            if order:
+                answers.put(order[0](*order[1]))
         except BaseException as error:
             answers.put(error)
         del order  # or an idle thread would keep the arrays alive
         served += 1
-        _linger(counters, _ORDERED, served + 1)
-
-
-@kernel
-def _linger(counters: np.ndarray, watched: int, turn: int) -> None:
-    """Stay awake for a while, until a counter reaches `turn`: waking a core that has gone idle can take milliseconds.
-
-    This is only a hint, and the queues decide. A worker says that it is done from in here, where it has let the GIL go.
-    """
-    if watched == _ORDERED:
-        publish(raw(counters), _DONE, turn - 1)
-    for _ in range(_LOOKS):
-        if observe(raw(counters), watched) >= turn:
-            break
-        give_way()
-    for _ in range(60 if watched == _ORDERED else 0):  # while the caller starts its own share, and lets the GIL go
-        give_way()
+        try:
+            watch(board, part, served)
+        except SystemError as error:  # it has returned with a task's exception
+            failures.append(error.__cause__ or error)
+            board[part, STATE] = ASLEEP

@@ -8,14 +8,17 @@ from functools import cache, cached_property, partial
 from typing import Annotated, Any, Concatenate, ParamSpec, TypeVar, cast, get_type_hints
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import signature
 
+from numbart.runtime.board import RAISED, TASK, perform, post, results_of, sleeps, take_back
+from numbart.runtime.intrinsics import pointer
 from numbart.runtime.jit import inline
 from numbart.runtime.ranks import Exchange, Ranks
-from numbart.runtime.routines import Interpreted, Routine, call_python, interpreted
-from numbart.runtime.structs import Struct, type_of
+from numbart.runtime.routines import Interpreted, Routine, feature, interpreted
+from numbart.runtime.structs import Struct, array_of, type_of
 from numbart.runtime.threads import Threads
 
 Largest = Annotated[float, "largest"]
@@ -23,15 +26,17 @@ Largest = Annotated[float, "largest"]
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+_WORD = ir.IntType(64)
 
 
 class Workers(Struct):
     threaded: bool
     distributed: bool
     is_first: bool  # of the ranks
+    board: Annotated[np.ndarray, array_of(np.int64, 2)]
 
     def __init__(self, threads: Threads, ranks: Ranks, exchange: Exchange) -> None:
-        self.threads, self.ranks, self.exchange = threads, ranks, exchange
+        self.threads, self.board, self.ranks, self.exchange = threads, threads.board, ranks, exchange
         self.threaded, self.distributed, self.is_first = threads.count > 1, ranks.size > 1, ranks.rank == 0
 
 
@@ -40,7 +45,7 @@ def shared(
 ) -> Callable[Concatenate[Workers, Arguments], Result]:
     """A routine `f(part, parts, ...)`, to be called as `f(workers, ...)`: each thread then does its part.
 
-    It returns nothing, a float or a named tuple of floats, which are combined over the threads but not the ranks.
+    It returns nothing, a float or a named tuple of up to 16, which are combined over the threads but not the ranks.
     """
     return cast(Any, _Shared(function))  # type: ignore[no-any-return]
 
@@ -69,17 +74,79 @@ class _Shared(Interpreted):
         self.part.entry((0, 1, *arguments))
 
     def generate(self, context: Any, builder: Any, called: Any, values: Any) -> Any:
+        whole = signature(called.return_type, types.int64, types.int64, *called.args[1:])
+        arguments = [context.get_constant(types.int64, each) for each in (0, 1)] + list(values[1:])
+        function = self.part.find(context, builder, whole, arguments)
         result = cgutils.alloca_once(builder, context.get_value_type(called.return_type))
         workers = type_of(Workers)
         threaded = context.get_getattr(workers, "threaded")(context, builder, workers, values[0], "threaded")
         with builder.if_else(threaded, likely=False) as (several, one):
             with several:
-                builder.store(call_python(context, builder, self, called, values), result)
+                packed = cgutils.alloca_once_value(
+                    builder, cgutils.make_anonymous_struct(builder, [function, *values[1:]])
+                )
+                addresses = _task(context, builder.module, whole, packed.type), packed
+                given = [values[0], *(builder.ptrtoint(each, _WORD) for each in addresses)]
+                flags = _largest(self.hints["return"])
+                given += [_WORD(len(flags)), _WORD(sum(int(flag) << k for k, flag in enumerate(flags)))]
+                sharing = signature(types.int64, workers, *[types.int64] * 4)
+                found = cast(Routine, _run_parts).generate(context, builder, sharing, given)
+                with cgutils.if_unlikely(builder, cgutils.is_null(builder, found)):
+                    context.call_conv.return_exc(builder)
+                builder.store(builder.load(builder.inttoptr(found, result.type)), result)
             with one:
-                whole = signature(called.return_type, types.int64, types.int64, *called.args[1:])
-                parts = [context.get_constant(types.int64, each) for each in (0, 1)]
-                builder.store(self.part.generate(context, builder, whole, [*parts, *values[1:]]), result)
+                status, found = context.call_conv.call_function(
+                    builder, function, whole.return_type, whole.args, arguments
+                )
+                with cgutils.if_unlikely(builder, status.is_error):
+                    context.call_conv.return_status_propagate(builder, status)
+                builder.store(found, result)
         return builder.load(result)
+
+
+def _task(context: Any, module: Any, whole: Any, packed: Any) -> Any:
+    """A `board.TASK`. Its arguments are a part's function, and all that this takes after `part` and `parts`."""
+    task = ir.Function(module, TASK, module.get_unique_name("numbart.task"))
+    task.linkage, builder = "internal", ir.IRBuilder(task.append_basic_block())
+    function, *others = cgutils.unpack_tuple(builder, builder.load(builder.inttoptr(task.args[0], packed)))
+    arguments = [*task.args[1:3], *others]
+    status, found = context.call_conv.call_function(builder, function, whole.return_type, whole.args, arguments)
+    builder.store(found, builder.inttoptr(task.args[3], found.type.as_pointer()))
+    builder.ret(status.is_error)
+    return task
+
+
+@feature
+def _run_parts(workers: Workers, task: int, arguments: int, count: int, are_largest: int) -> int:
+    """The address of the `count` combined results, or 0 if a part has raised. `are_largest` has a bit for each."""
+    board, raised, failed = workers.board, False, False
+    for part in range(1, len(board)):
+        if sleeps(board, part):
+            _wake(workers)
+    for part in range(len(board) - 1, -1, -1):
+        post(board, part, task, arguments)
+    for part in range(len(board)):
+        if take_back(board, part) and not raised:
+            raised = perform(board, part)
+        failed, board[part, RAISED] = failed or board[part, RAISED] != 0, 0
+    if failed and not raised:
+        _raise_failure(workers)
+    combined = pointer(results_of(board, 0), np.float64)
+    for part in range(1, len(board)):
+        for k in range(count):
+            found = pointer(results_of(board, part), np.float64)[k]
+            combined[k] = max(combined[k], found) if are_largest >> k & 1 else combined[k] + found
+    return 0 if raised else results_of(board, 0)
+
+
+@interpreted
+def _wake(workers: Workers) -> None:
+    workers.threads.wake()
+
+
+@interpreted
+def _raise_failure(workers: Workers) -> None:
+    raise workers.threads.failures.pop()
 
 
 class _Part(Routine):
@@ -92,8 +159,10 @@ def _part_of(find: Callable[..., _Shared], name: tuple[str, str]) -> Routine:
 
 
 @cache
-def _largest(kind: type) -> np.ndarray:
-    return np.array([hint == Largest for hint in get_type_hints(kind, include_extras=True).values()])
+def _largest(kind: Any) -> np.ndarray:
+    """For each float in a result, whether it is `Largest`."""
+    hints = get_type_hints(kind, include_extras=True).values() if hasattr(kind, "_fields") else [kind]
+    return np.array([hint == Largest for hint in hints if hint is not type(None)], bool)
 
 
 # What follows is collective: all ranks call it, in the same order.

@@ -95,6 +95,41 @@ def test_an_exception_from_python_ends_the_compiled_caller():
     assert [tank.visits for tank in found.tanks] == [1, 0]
 
 
+@interpreted
+def complain(part: int, guilty: int) -> None:
+    if part == guilty:
+        raise OverflowError(part)
+
+
+@shared
+def count_up(part: int, parts: int, counts: np.ndarray, guilty: int) -> float:
+    if guilty >= 0:
+        complain(part, guilty)
+    for _ in range(1000):
+        counts[part] = (counts[part] ** 2 + 2 * counts[part] + 1) ** 0.5
+    return 1.0 + part
+
+
+@routine
+def count_often(workers: Workers, counts: np.ndarray, times: int, guilty: int) -> float:
+    total = 0.0
+    for _ in range(times):
+        total += count_up(workers, counts, guilty)
+    return total
+
+
+@pytest.mark.parametrize("guilty", [0, 2])
+def test_each_part_is_done_once_whoever_takes_it_and_its_exception_arrives(guilty):
+    workers, counts = farm(3).workers, np.zeros(3)
+    for _ in range(10):
+        counts[:] = 0
+        assert count_often(workers, counts, 300, -1) == 300 * 6
+        assert counts.tolist() == [300_000] * 3
+        with pytest.raises(OverflowError, match=str(guilty)):
+            count_often(workers, counts, 1, guilty)
+        assert workers.threads.run(lambda part, parts: part) == [0, 1, 2]
+
+
 @pytest.mark.parametrize("levels", [np.ones(3, np.float32), np.ones(6)[::2], np.ones((1, 3))])
 def test_an_array_that_compiled_code_would_misread_is_refused(levels):
     with pytest.raises(TypeError, match="levels"):
