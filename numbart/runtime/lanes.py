@@ -52,7 +52,7 @@ def _lane(index: int) -> Any:
     return ir.Constant(ir.IntType(32), index)
 
 
-def _joined(builder: Any, values: list[Any]) -> Any:
+def joined(builder: Any, values: list[Any]) -> Any:
     vector = ir.Constant(ir.VectorType(values[0].type, LANES), ir.Undefined)
     for index, value in enumerate(values):
         vector = builder.insert_element(vector, value, _lane(index))
@@ -62,9 +62,7 @@ def _joined(builder: Any, values: list[Any]) -> Any:
 def _widened(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
     """The values, with each plain number repeated in every lane."""
     return [
-        value
-        if kind in (lanes, mask)
-        else _joined(builder, [context.cast(builder, value, kind, types.float64)] * LANES)
+        value if kind in (lanes, mask) else joined(builder, [context.cast(builder, value, kind, types.float64)] * LANES)
         for kind, value in zip(kinds, values)
     ]
 
@@ -210,7 +208,7 @@ def gather(_: Any, doubles: Any, indices: Any, at: Any) -> Any:
     """`doubles[indices[at : at + LANES]]`, for 32-bit indices that are not negative."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _joined(builder, [builder.load(place) for place in _places(builder, *values)])
+        return joined(builder, [builder.load(place) for place in _places(builder, *values)])
 
     return lanes(doubles, indices, types.int64), generate
 

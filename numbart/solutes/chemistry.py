@@ -56,7 +56,7 @@ class Amounts(Struct):
     starved_slope: Doubles  # of the cut in a sink that finds nothing to take
 
     def __init__(self, nodes: int) -> None:
-        super().__init__(**{name: np.zeros(nodes) for name in Amounts.__annotations__})
+        super().__init__(*np.zeros((len(Amounts.__annotations__), nodes)))
 
 
 class Couplings(Struct):

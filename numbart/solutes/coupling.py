@@ -143,10 +143,11 @@ def _add_flux_slopes(
                     )
                     for i, j, sign in ((a, b, 1.0), (b, a, -1.0)):
                         if low <= node[i] < high:
-                            slot, half_slope = slot_of(elements, cell, i, j), 0.5 * sign * flux_slope[edge]
+                            row, half_slope = pattern.indptr[node[i]], 0.5 * sign * flux_slope[edge]
+                            slot = row + slot_of(elements, cell, i, j)
                             half, slope = 0.5 * edges.flux[slot], mixing_slope
                             if abs(half) > edges.mixing[slot]:
                                 slope = half_slope if half > 0 else -half_slope
                             change = half_slope * (c[node[i]] + c[node[j]]) + slope * (c[node[i]] - c[node[j]])
-                            values[slot_of(elements, cell, i, moved)] += dt * change
+                            values[row + slot_of(elements, cell, i, moved)] += dt * change
                     edge += 1

@@ -11,6 +11,7 @@ from numbart.formulas.parse import parse
 from numbart.linear.pattern import Rows
 from numbart.problem.retention import stores_of
 from numbart.problem.solute import TORTUOSITIES
+from numbart.runtime.batches import padded
 from numbart.runtime.elementary import exp, log
 from numbart.runtime.intrinsics import copy, raw
 from numbart.runtime.jit import inline
@@ -141,7 +142,7 @@ class SoluteEquation(Struct):
             *(map(np.copy, water) if self.is_lagged else water),
             self.diffusion.copy() if molecular.any() else self.diffusion,
             np.array([(each.longitudinal, each.transverse) for each in given], float),
-            domain.layout.cell_soil,
+            padded(domain.layout.cell_soil),
         )
         self.edges, self.matrix = Edges(*np.zeros((2, len(flow.matrix)))), np.zeros(len(flow.matrix))
         self.rows = Rows(0, owned)

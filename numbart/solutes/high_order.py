@@ -8,9 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from numbart.assembly.simplices import Elements, cells_of, gradients
+from numbart.assembly.simplices import Elements, cells_of, gradients, node_of
 from numbart.linear.pattern import Pattern, Rows, share_of
-from numbart.runtime.intrinsics import stack
+from numbart.runtime.batches import batch, lane_of, take
+from numbart.runtime.intrinsics import raw
+from numbart.runtime.lanes import LANES, stack_of_lanes
 from numbart.runtime.structs import Doubles, Struct, Table
 from numbart.runtime.workers import shared
 from numbart.solutes.transport import Edges
@@ -33,22 +35,28 @@ def recover_gradient(
     part: int, parts: int, elements: Elements, rows: Rows, c: np.ndarray, volume: np.ndarray, out: np.ndarray
 ) -> None:
     """The mean of the gradients in the cells around each of these nodes."""
-    corners, grad = elements.corners, stack(12)
+    corners, grad, terms = elements.corners, stack_of_lanes(12), stack_of_lanes(4)
     low, high = share_of(part, parts, rows)
     for node in range(low, high):
         volume[node] = 0.0
         for k in range(corners - 1):
             out[k, node] = 0.0
-    for cell in range(*cells_of(elements, low, high)):
-        size, nodes = gradients(elements, cell, grad), elements.nodes[cell]
-        for k in range(corners - 1):
-            slope = 0.0
+    start, stop = cells_of(elements, low, high)
+    for first in range(start, stop, LANES):
+        cells = batch(first, len(elements.nodes))
+        terms[0] = terms[1] = terms[2] = 0.0
+        terms[3] = size = gradients(elements, cells, grad)
+        for a in range(corners):
+            value = take(c, node_of(elements, cells, a), 0, 1)
+            for k in range(corners - 1):
+                terms[k] += size * grad[3 * a + k] * value
+        for cell in range(first, min(first + LANES, stop)):
             for a in range(corners):
-                slope += size * grad[3 * a + k] * c[nodes[a]]
-            for a in range(corners):
-                if low <= nodes[a] < high:
-                    out[k, nodes[a]] += slope
-                    volume[nodes[a]] += size * (k == 0)
+                node = node_of(elements, cell, a)
+                if low <= node < high:
+                    raw(volume)[node] += lane_of(terms, 3, cell - cells[0])
+                    for k in range(corners - 1):
+                        raw(out)[k * out.shape[1] + node] += lane_of(terms, k, cell - cells[0])
     for node in range(low, high):
         for k in range(corners - 1):
             out[k, node] /= volume[node]

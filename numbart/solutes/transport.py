@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from numbart.assembly.simplices import Elements, cells_of, edge_fluxes, gradients, slot_of, velocity
+from numbart.assembly.simplices import Elements, cells_of, edge_fluxes, gradients, node_of, pair_of, slot_of, velocity
 from numbart.linear.pattern import Pattern, Rows, share_of
-from numbart.runtime.intrinsics import stack
+from numbart.runtime.batches import batch, lane_of, take
+from numbart.runtime.intrinsics import clear, raw
 from numbart.runtime.jit import inline
+from numbart.runtime.lanes import LANES, stack_of_lanes, where
 from numbart.runtime.structs import Doubles, Ints32, Struct, Table
 from numbart.runtime.workers import Largest, shared
 
@@ -57,37 +59,48 @@ def assemble_edges(
     part: int, parts: int, elements: Elements, pattern: Pattern, rows: Rows, carrier: Carrier, edges: Edges
 ) -> None:
     """Sum q and g over elements, with D = (diffusion + α_T |u|) I + (α_L − α_T) u uᵀ / |u|."""
-    corners = elements.corners
+    corners, indptr, q, g = elements.corners, raw(pattern.indptr), raw(edges.flux), raw(edges.mixing)
     low, high = share_of(part, parts, rows)
-    for slot in range(np.uint64(pattern.indptr[low]), np.uint64(pattern.indptr[high])):
-        edges.flux[slot] = edges.mixing[slot] = 0.0
-    flux, grad, u, along = stack(6), stack(12), stack(3), stack(4)
-    for cell in range(*cells_of(elements, low, high)):
-        edge_fluxes(elements, cell, carrier.potential, carrier.conductivity, flux)
-        gradients(elements, cell, grad)
-        velocity(elements, cell, flux, u)
-        longitudinal, transverse = (
-            carrier.dispersivity[carrier.cell_soil[cell], 0],
-            carrier.dispersivity[carrier.cell_soil[cell], 1],
-        )
-        speed = sqrt(dot(elements, u, 0, u, 0))
-        even, stretch = transverse * speed, (longitudinal - transverse) / speed if speed > 0 else 0.0
-        for a in range(corners):
-            even += carrier.diffusion[elements.pairs[cell, a]] * (1 / corners)
-            along[a] = dot(elements, u, 0, grad, a)
-        edge = 0
-        for a in range(corners):
-            for b in range(a + 1, corners):
-                mixing = -elements.volume[cell] * (
-                    even * dot(elements, grad, a, grad, b) + stretch * along[a] * along[b]
-                )
-                if low <= elements.nodes[cell, a] < high:
-                    edges.flux[slot_of(elements, cell, a, b)] += flux[edge]
-                    edges.mixing[slot_of(elements, cell, a, b)] += mixing
-                if low <= elements.nodes[cell, b] < high:
-                    edges.flux[slot_of(elements, cell, b, a)] -= flux[edge]
-                    edges.mixing[slot_of(elements, cell, b, a)] += mixing
-                edge += 1
+    clear(edges.flux[indptr[low] : indptr[high]])
+    clear(edges.mixing[indptr[low] : indptr[high]])
+    flux, mixing, (start, stop) = stack_of_lanes(6), stack_of_lanes(6), cells_of(elements, low, high)
+    for first in range(start, stop, LANES):
+        cells = batch(first, len(elements.nodes))
+        edge_fluxes(elements, cells, carrier.potential, carrier.conductivity, flux)
+        _find_mixing(elements, cells, carrier, flux, mixing)
+        for cell in range(first, min(first + LANES, stop)):
+            for a in range(corners):
+                node, lane = node_of(elements, cell, a), cell - cells[0]
+                if low <= node < high:
+                    row = indptr[node]
+                    for b in range(corners):
+                        if b != a:
+                            slot, edge = row + slot_of(elements, cell, a, b), _edge(corners, min(a, b), max(a, b))
+                            q[slot] += (1.0 if a < b else -1.0) * lane_of(flux, edge, lane)
+                            g[slot] += lane_of(mixing, edge, lane)
+
+
+@inline
+def _edge(corners: int, a: int, b: int) -> int:
+    return a * (2 * corners - a - 3) // 2 + b - 1
+
+
+@inline
+def _find_mixing(elements: Elements, cells: Any, carrier: Carrier, flux: Any, mixing: Any) -> None:
+    corners, grad, u, along = elements.corners, stack_of_lanes(12), stack_of_lanes(3), stack_of_lanes(4)
+    gradients(elements, cells, grad)
+    velocity(elements, cells, flux, u)
+    soils, speed = take(carrier.cell_soil, cells, 0, 1), sqrt(dot(elements, u, 0, u, 0))
+    longitudinal, transverse = take(carrier.dispersivity, soils, 0, 2), take(carrier.dispersivity, soils, 1, 2)
+    even, stretch = transverse * speed, where(speed > 0.0, (longitudinal - transverse) / speed, 0.0)
+    for a in range(corners):
+        even += take(carrier.diffusion, pair_of(elements, cells, a), 0, 1) * (1 / corners)
+        along[a] = dot(elements, u, 0, grad, a)
+    volume = take(elements.volume, cells, 0, 1)
+    for a in range(corners):
+        for b in range(a + 1, corners):
+            spread = even * dot(elements, grad, a, grad, b) + stretch * along[a] * along[b]
+            mixing[_edge(corners, a, b)] = -volume * spread
 
 
 @shared

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from numbart.assembly.simplices import Elements, cells_of, slot_of
+from numbart.assembly.simplices import TILE, Elements, cells_of, node_of, pair_of, slot_of, weight_of
 from numbart.linear.pattern import Pattern, Rows, share_of
-from numbart.runtime.intrinsics import stack
+from numbart.runtime.batches import batch, lane_of, take
+from numbart.runtime.intrinsics import raw
 from numbart.runtime.jit import inline
+from numbart.runtime.lanes import LANES, stack_of_lanes, where
 from numbart.runtime.threads import share
 from numbart.runtime.workers import Largest, shared
 from numbart.water.laws import Balance
 
 ROUND_OFF = 2e-15
+_OUTFLOW, _CONDUCTANCE, _ROW = 4, 5, 6  # a corner's terms: its triplets, and then these two
 
 
 @shared
@@ -32,24 +35,26 @@ def assemble_flow(
     values: np.ndarray,
 ) -> None:
     """Add Δt ∇·u to the residual, and write the Jacobian by a nodal variable that moves Ψ and K at these slopes."""
-    corners = elements.corners
+    corners, terms = elements.corners, stack_of_lanes(24)
+    indptr, residual, conductance = raw(pattern.indptr), raw(balance.residual), raw(balance.conductance)
     low, high = share_of(part, parts, rows)
-    ready = low
-    for cell in range(*cells_of(elements, low, high)):
-        reach, wettest = low, 0.0
-        for a in range(corners):
-            node = elements.nodes[cell, a]
-            reach = max(reach, node + 1 if node < high else low)
-            wettest = max(wettest, conductivity[elements.pairs[cell, a]])
-        if reach > ready:  # rows are cleared just before they are needed, which spares a pass through memory
-            reach = min(reach + 64, high)
-            _clear(pattern, ready, reach, balance, values)
+    (start, stop), ready = cells_of(elements, low, high), low
+    for first in range(start, stop, LANES):
+        while ready < high and elements.ranges[ready // TILE, 0] < first + LANES:
+            reach = min((ready // TILE + 1) * TILE, high)
+            _clear(pattern, ready, reach, balance, values)  # only now, which spares a pass through memory
             ready = reach
-        # The same code twice: in the usual case the compiler drops all that concerns upwinding.
-        if wettest > elements.central[cell]:
-            _add_element(elements, cell, True, (low, high), balance, conductivity, k_slope, dt, head_slope, values)
-        else:
-            _add_element(elements, cell, False, (low, high), balance, conductivity, k_slope, dt, head_slope, values)
+        cells = batch(first, len(elements.nodes))
+        _find_terms(elements, cells, balance.potential, conductivity, k_slope, dt, head_slope, terms)
+        for cell in range(first, min(first + LANES, stop)):
+            for a in range(corners):
+                node, lane = node_of(elements, cell, a), cell - cells[0]
+                if low <= node < high:
+                    row = indptr[node]
+                    residual[node] += lane_of(terms, _ROW * a + _OUTFLOW, lane)
+                    conductance[node] += lane_of(terms, _ROW * a + _CONDUCTANCE, lane)
+                    for b in range(corners):
+                        raw(values)[row + slot_of(elements, cell, a, b)] += lane_of(terms, _ROW * a + b, lane)
 
 
 @inline
@@ -62,63 +67,53 @@ def _clear(pattern: Pattern, first: int, last: int, balance: Balance, values: np
 
 
 @inline
-def _add_element(
+def _find_terms(
     elements: Elements,
-    cell: int,
-    upwinds: bool,
-    rows: tuple[int, int],
-    balance: Balance,
+    cells: Any,
+    potential: np.ndarray,
     conductivity: np.ndarray,
     k_slope: np.ndarray,
     dt: float,
     head_slope: float,
-    values: np.ndarray,
+    terms: Any,
 ) -> None:
-    corners, limit = elements.corners, elements.central[cell]
-    potential, excess, excess_slope, mean_slope = stack(4), stack(4), stack(4), stack(4)
-    outflow, pull, obtuse_pull, conductance, triplets = stack(4), stack(4), stack(4), stack(4), stack(16)
-    mean, least, least_slope, driest = 0.0, np.inf, 0.0, 0
+    """As `simplices.edge_fluxes`, with the slopes."""
+    corners, limit = elements.corners, take(elements.central, cells, 0, 1)
+    height, excess, excess_slope = stack_of_lanes(4), stack_of_lanes(4), stack_of_lanes(4)
+    mean_slope, pull, obtuse_pull = stack_of_lanes(4), stack_of_lanes(4), stack_of_lanes(4)
+    mean, least, unclaimed = 0.0, np.inf, 1.0
     for a in range(corners):
-        k, slope = conductivity[elements.pairs[cell, a]], k_slope[elements.pairs[cell, a]]
-        potential[a], above = balance.potential[elements.nodes[cell, a]], upwinds and k > limit
-        excess[a], excess_slope[a] = (k - limit, slope) if above else (0.0, 0.0)
-        mean += (limit if above else k) * (1 / corners)
-        mean_slope[a] = 0.0 if above else slope * (1 / corners)
-        if excess[a] < least:
-            least, least_slope, driest = excess[a], excess_slope[a], a
-        outflow[a] = pull[a] = obtuse_pull[a] = conductance[a] = triplets[5 * a] = -0.0  # adding to this costs nothing
+        pairs, height[a] = pair_of(elements, cells, a), take(potential, node_of(elements, cells, a), 0, 1)
+        k, slope = take(conductivity, pairs, 0, 1), take(k_slope, pairs, 0, 1)
+        excess[a], excess_slope[a] = where(k > limit, k - limit, 0.0), where(k > limit, slope, 0.0)
+        mean, mean_slope[a] = mean + min(k, limit) * (1 / corners), where(k > limit, 0.0, slope * (1 / corners))
+        least = min(least, excess[a])
+        terms[_ROW * a + a] = terms[_ROW * a + _OUTFLOW] = terms[_ROW * a + _CONDUCTANCE] = 0.0
+        pull[a] = obtuse_pull[a] = 0.0
     edge = 0
     for a in range(corners):
         for b in range(a + 1, corners):
-            weight = dt * elements.weights[cell, edge]
-            drive, k = weight * (potential[a] - potential[b]), mean
-            if upwinds:
-                k += least if weight < 0 else excess[a] if drive > 0 else excess[b]
-            by_a, by_b = head_slope * weight * k, -head_slope * weight * k
-            if upwinds and weight < 0:
-                obtuse_pull[a] += drive
-                obtuse_pull[b] -= drive
-            elif upwinds:
-                by_a, by_b = by_a + max(drive, 0.0) * excess_slope[a], by_b + min(drive, 0.0) * excess_slope[b]
-            triplets[5 * a] += by_a
-            triplets[5 * b] -= by_b
-            triplets[4 * a + b], triplets[4 * b + a] = by_b, -by_a
-            outflow[a] += k * drive
-            outflow[b] -= k * drive
-            pull[a] += drive
-            pull[b] -= drive
-            conductance[a] += abs(weight) * k
-            conductance[b] += abs(weight) * k
+            weight = dt * weight_of(elements, cells, edge)
+            drive = weight * (height[a] - height[b])
+            k = mean + where(weight < 0.0, least, where(drive > 0.0, excess[a], excess[b]))
+            obtuse, acute = where(weight < 0.0, drive, 0.0), where(weight < 0.0, 0.0, drive)
+            by_a = head_slope * weight * k + max(acute, 0.0) * excess_slope[a]
+            by_b = min(acute, 0.0) * excess_slope[b] - head_slope * weight * k
+            terms[_ROW * a + b], terms[_ROW * b + a] = by_b, -by_a
+            terms[_ROW * a + a] += by_a
+            terms[_ROW * b + b] -= by_b
+            terms[_ROW * a + _OUTFLOW] += k * drive
+            terms[_ROW * b + _OUTFLOW] -= k * drive
+            terms[_ROW * a + _CONDUCTANCE] += abs(weight) * k
+            terms[_ROW * b + _CONDUCTANCE] += abs(weight) * k
+            pull[a], pull[b] = pull[a] + drive, pull[b] - drive
+            obtuse_pull[a], obtuse_pull[b] = obtuse_pull[a] + obtuse, obtuse_pull[b] - obtuse
             edge += 1
-    for a in range(corners):
-        node = elements.nodes[cell, a]
-        if rows[0] <= node < rows[1]:
-            balance.residual[node] += outflow[a]
-            balance.conductance[node] += conductance[a]
-            for b in range(corners):
-                values[slot_of(elements, cell, a, b)] += triplets[4 * a + b] + pull[a] * mean_slope[b]
-            if upwinds:
-                values[slot_of(elements, cell, a, driest)] += obtuse_pull[a] * least_slope
+    for b in range(corners):  # `least` moves with the first corner that has it
+        least_slope = where(excess[b] == least, unclaimed * excess_slope[b], 0.0)
+        unclaimed = where(excess[b] == least, 0.0, unclaimed)
+        for a in range(corners):
+            terms[_ROW * a + b] += pull[a] * mean_slope[b] + obtuse_pull[a] * least_slope
 
 
 @inline

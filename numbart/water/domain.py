@@ -10,6 +10,7 @@ from numbart.assembly.triplets import build_pattern
 from numbart.formulas.parse import parse
 from numbart.linear.pattern import Pattern, Rows
 from numbart.problem.retention import lowers_tension
+from numbart.runtime.batches import padded
 from numbart.runtime.routines import routine
 from numbart.runtime.structs import Doubles, Ints, Ints32, Struct
 from numbart.runtime.threads import Threads
@@ -63,7 +64,7 @@ class Domain(Struct):
         self.elements = self._elements(slots)
         self.rows = Rows(0, self.owned)
         stiffness = np.zeros(self.nodes)
-        lump_mass(self.elements, part.mesh.axisymmetric, self.pairs.mass, stiffness)
+        lump_mass(self.elements, self.owned, part.mesh.axisymmetric, self.pairs.mass, stiffness)
         if layout.ks_factor is not None:
             self.elements.weights[:] *= layout.ks_factor[:, None]
         self.mass = layout.per_node(self.pairs.mass)[: self.owned]
@@ -95,14 +96,11 @@ class Domain(Struct):
         weights, volume, central = np.empty((count, corners * (corners - 1) // 2)), np.empty(count), np.empty(count)
         elements = Elements.variants[corners - 2](
             points,
-            nodes.view(np.uint32),
-            pairs.view(np.uint32),
-            self.pattern.indptr.view(np.uint32),
+            padded(nodes).view(np.uint32),
+            padded(pairs).view(np.uint32),
             slots,
             np.tile(np.array([count, 0], np.int64), (self.nodes // TILE + 1, 1)),
-            weights,
-            volume,
-            central,
+            *map(padded, (weights, volume, central)),
         )
         height = elements.central
         measure_elements(self.workers, elements, layout.cell_soil, layout.anisotropy, part.mesh.axisymmetric, height)
