@@ -9,12 +9,12 @@ import numpy as np
 
 from bench import cases
 from bench.runs import watching_compiler
-from numbart.linear.multigrid.krylov import Operator, subtract_product
 from numbart.linear.multigrid.preconditioners import Classical
+from numbart.linear.multigrid.product import Operator, subtract_product
 from numbart.linear.multigrid.sparse import Sparse
-from numbart.linear.multigrid.team import Team
 from numbart.runtime.lanes import LANES
 from numbart.runtime.ranks import Ranks
+from numbart.runtime.workers import Workers
 from numbart.stepping.simulation import Simulation
 from numbart.water.darcy import assemble_flow
 from numbart.water.laws import BY_HEAD
@@ -48,7 +48,7 @@ class Kernels:
     def multigrid_setup(self):
         pattern = self.domain.pattern
         matrix = Sparse(pattern.indptr, pattern.indices, self.values)
-        self.multigrid = Classical(matrix, pattern.diagonal, Team(self.domain.threads))
+        self.multigrid = Classical(matrix, pattern.diagonal, Workers(self.domain.threads))
 
     def cycle(self):
         self.multigrid.apply(self.rhs, self.out)
@@ -56,7 +56,7 @@ class Kernels:
     def cycle_traffic(self):
         """The smoothers' entries are read on the way down and up, and the interpolation's too."""
         total = 0
-        for level in self.multigrid.hierarchy._levels[:-1]:
+        for level in self.multigrid.hierarchy.levels[:-1]:
             slices = level["places"] // LANES
             cuts = integers_at(level["cuts"], 3 * slices).reshape(-1, 3)[1:]
             columns = int((cuts[:, 2] - cuts[:, 0]).sum() + integers_at(level["up_indptr"], slices + 1)[-1])

@@ -53,7 +53,7 @@ def solve_afresh(solver, *arguments):
 
 
 def update_without_gain(self, matrix):
-    first = self._levels[0]
+    first = self.levels[0]
     ctypes.memset(int(first["original"]), 0, 8 * int(first["places"]))
     UPDATE(self, matrix)
 

@@ -46,7 +46,7 @@ class BlockSystem(Struct):
     failed_at: int  # for the caller, to tell which of several failed last
 
     def __init__(self, solver: LinearSolver, blocks: Blocks, rhs: np.ndarray, guide: Blocks | None = None) -> None:
-        self.solver, self.guide, self.failure = solver, guide, SINGULAR
+        self.solver, self.by_fields, self.guide, self.failure = solver, blocks, guide, SINGULAR
         self.blocks = tuple(Block(*key, values) for key, values in blocks.items())
         self.rhs, self.x, self.weights, self.band = rhs, np.zeros(rhs.shape), np.ones(len(rhs)), None
         if isinstance(solver, DirectSolver) and solver.room is not None:
@@ -89,7 +89,7 @@ def _solve_band(system: BlockSystem, band: Band, tolerance: float, coupled: bool
 @interpreted
 def _solve_in_python(system: BlockSystem, tolerance: float, coupled: bool) -> bool:
     solver, before = system.solver, system.solver.iterations
-    blocks = {(each.row, each.column): each.values for each in system.blocks if coupled or each.row == each.column}
+    blocks = {key: values for key, values in system.by_fields.items() if coupled or key[0] == key[1]}
     try:
         system.x[:] = solver.solve(blocks, system.rhs, tolerance, system.weights, system.guide)
     except LinearFailure as failure:

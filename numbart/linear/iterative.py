@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from numbart.linear.norms import norms, scale
 from numbart.linear.solver import Blocks, LinearFailure
 from numbart.linear.wear import Outcome, Wear, digits
 from numbart.runtime.ranks import Ranks
@@ -85,21 +86,18 @@ class IterativeSolver(ABC):
             blocks = {key: np.ascontiguousarray(block, float) for key, block in blocks.items()}
             if guide:
                 guide = blocks | {key: np.ascontiguousarray(block, float) for key, block in guide.items()}
-            factors = np.ones(len(rhs)) if weights is None or len(rhs) == 1 else np.array(weights, float)
-            factors /= factors.max()
-            sizes = np.maximum(rhs.max(axis=1, initial=0), -rhs.min(axis=1, initial=0))
-            largest = self._ranks.max(float((sizes * factors).max()))
-            if largest == 0:
+            factors = np.ones(len(rhs)) if weights is None or len(rhs) == 1 else np.divide(weights, max(weights))
+            rhs = np.ascontiguousarray(rhs, float)
+            own, spread = norms(rhs, factors)
+            total = self._require_finite(own)
+            if total == 0:
                 return np.zeros(rhs.shape)
-            self._require_finite(largest)
             # With a right-hand side of norm 1, no square overflows or vanishes.
-            unit = np.divide(rhs, largest, order="C")
-            norm = math.sqrt(self._ranks.sum(float(np.einsum("fi,fi->f", unit, unit) @ factors**2)))
-            unit *= 1 / norm
-            x = np.empty(rhs.shape)
+            norm, root = math.sqrt(self._ranks.sum((own / total * spread) ** 2)), math.sqrt(total)
+            unit, x = np.empty(rhs.shape), np.empty(rhs.shape)
+            scale(rhs, 1 / root, 1 / (root * norm), unit)
             self._climb(System(blocks, guide or blocks, unit, factors, tolerance, x))
-            x *= largest * norm
-            self._require_finite(x.sum())
+            self._require_finite(scale(x, root * norm, root, x))
         return x
 
     def _climb(self, system: System) -> None:
@@ -134,6 +132,8 @@ class IterativeSolver(ABC):
         self._builds = self._wait  # the caller will shorten its step, and that system may be easy
         raise LinearFailure(self._failure)
 
-    def _require_finite(self, number: float) -> None:
-        if not math.isfinite(self._ranks.sum(float(number))):
+    def _require_finite(self, number: float) -> float:
+        """Its sum over the ranks."""
+        if not math.isfinite(total := self._ranks.sum(float(number))):
             raise LinearFailure("the linear system or its solution is not finite")
+        return total

@@ -18,11 +18,11 @@ from numbart.linear.iterative import AIR, DIRECT, INCOMPLETE, IterativeSolver, R
 from numbart.linear.multigrid.krylov import Krylov
 from numbart.linear.multigrid.preconditioners import BlockGaussSeidel, Incomplete, Inverse
 from numbart.linear.multigrid.sparse import Sparse
-from numbart.linear.multigrid.team import Team
 from numbart.linear.solver import LinearFailure
 from numbart.linear.wear import Outcome
 from numbart.runtime.ranks import Ranks
 from numbart.runtime.threads import Threads
+from numbart.runtime.workers import Workers
 
 if TYPE_CHECKING:
     from numbart.linear.pattern import Pattern
@@ -126,8 +126,8 @@ class PyamgSolver(IterativeSolver):
         self, pattern: Pattern, points: np.ndarray, fields: int, threads: Threads, build: Builder | None = None
     ) -> None:
         super().__init__([GIVEN] if build else ladder(["flow"] * fields, *points.shape), Ranks())
-        self._pattern, self._fields, self._team, self._build = pattern, fields, Team(threads), build
-        self._direct, self._krylov = DirectSolver(pattern, points, fields), Krylov(pattern, fields, self._team)
+        self._pattern, self._fields, self._workers, self._build = pattern, fields, Workers(threads), build
+        self._direct, self._krylov = DirectSolver(pattern, points, fields), Krylov(pattern, fields, self._workers)
         if build:
             self._failure = "it is singular, or the preconditioner from solver.linear is too weak for it"
 
@@ -144,9 +144,9 @@ class PyamgSolver(IterativeSolver):
             return Outcome(False, 1, math.inf)
 
     def _iterate(self, system: System, rung: Rung, fresh: bool) -> Outcome:
-        def invert(matrix: Sparse, diagonal: np.ndarray, team: Team) -> Inverse:
+        def invert(matrix: Sparse, diagonal: np.ndarray, workers: Workers) -> Inverse:
             if rung.name == INCOMPLETE.name:
-                return Incomplete(matrix, diagonal, team)
+                return Incomplete(matrix, diagonal, workers)
             is_air = rung.name == AIR.name
             build = air if is_air else ruge_stuben
             inverse = Built(self._build, matrix) if self._build else Following(build, matrix, diagonal, is_air)
@@ -154,6 +154,6 @@ class PyamgSolver(IterativeSolver):
             return inverse
 
         if fresh:
-            self._preconditioner = BlockGaussSeidel(self._pattern, [invert] * self._fields, self._team)
+            self._preconditioner = BlockGaussSeidel(self._pattern, [invert] * self._fields, self._workers)
         self._preconditioner.update(system.guide)
         return self._krylov.solve(system, self._preconditioner, rung.patience, rung.limit)

@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+from numba.extending import register_jitable
+
 BEST_RATE = 1.1  # digits per iteration; a first solve that does better had an easy right-hand side
 
 
@@ -48,7 +51,8 @@ def digits(residual: float) -> float:
     return -math.log10(min(max(residual, 1e-16), 1.0))
 
 
-def still_needed(history: list[float], tolerance: float) -> float:
+@register_jitable(_nrt=False)  # type: ignore[untyped-decorator]
+def still_needed(history: list[float] | np.ndarray, tolerance: float) -> float:
     """Iterations to go after those that left these residuals, at the rate of their later half."""
     if history[-1] <= tolerance:
         return 0.0

@@ -12,9 +12,10 @@ from math import inf
 
 import numpy as np
 
+from numbart.linear.norms import norms
 from numbart.linear.pattern import Pattern
 from numbart.linear.solver import Blocks, LinearSolver
-from numbart.runtime.intrinsics import add_freely, raw
+from numbart.runtime.intrinsics import copy, raw
 from numbart.runtime.jit import inline, kernel
 
 LEFT_OUT = 0.05  # of the tolerance, beyond each end, and twice that for what the answer adds there
@@ -52,7 +53,11 @@ class Windows:
         guide: Blocks | None = None,
     ) -> np.ndarray:
         factors = np.ones(len(rhs)) if weights is None else np.array(weights, float)
-        first, last, total, norm = _significant(np.ascontiguousarray(rhs), factors, LEFT_OUT * tolerance)
+        rhs = np.ascontiguousarray(rhs)
+        total, norm = norms(rhs, factors)
+        if not 1e-280 < total < inf:
+            return self._count(self._whole, blocks, rhs, tolerance, weights, guide)
+        first, last = _significant(rhs, factors, total, LEFT_OUT * tolerance, norm)
         low, high = self._restless()
         first, last = (min(first, low), max(last, high)) if low < high else (first, last)
         while window := self._window(first, last):
@@ -64,8 +69,8 @@ class Windows:
                 weights,
                 guide and window.cut(guide),
             )
-            spilt = np.abs(window.spill(blocks, inner)) * (factors[:, None] / (2 * LEFT_OUT * tolerance * total))
-            if spilt.sum() <= 1 and np.square(spilt).sum() <= norm**2:
+            spilt, its_norm = norms(window.spill(blocks, inner), factors)
+            if spilt * max(its_norm / norm, 1.0) <= 2 * LEFT_OUT * tolerance * total:
                 self._margin = max(0.99 * self._margin, 1.0)
                 x = np.zeros(rhs.shape)
                 x[:, window.rows] = inner
@@ -105,52 +110,59 @@ class _Window:
     def __init__(self, pattern: Pattern, points: np.ndarray, rows: slice, make: Make) -> None:
         first, last, indptr = rows.start, rows.stop, pattern.indptr
         self.rows, self.size, self._entries = rows, last - first, len(pattern.indices)
-        self._slots = slice(indptr[first], indptr[last])
-        columns = pattern.indices[self._slots] - first
-        self._inside = (columns >= 0) & (columns < self.size)
-        before = np.concatenate([[0], np.cumsum(self._inside)]).astype(np.int32)  # entries that are kept, by slot
+        columns = pattern.indices[indptr[first] : indptr[last]] - first
+        inside = (columns >= 0) & (columns < self.size)
+        self._runs = indptr[first] + np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)
+        before = np.concatenate([[0], np.cumsum(inside)]).astype(np.int32)  # entries that are kept, by slot
         starts, diagonal = (before[each - indptr[first]] for each in (indptr[first : last + 1], pattern.diagonal[rows]))
-        self.solver = make(Pattern(starts, columns[self._inside], diagonal, pattern.width), points[rows])
+        self.solver = make(Pattern(starts, columns[inside], diagonal, pattern.width), points[rows])
+        self._kept = int(starts[-1])
 
         low, high = max(first - pattern.width, 0), min(last + pattern.width, len(pattern.diagonal))
         near = np.r_[indptr[low] : indptr[first], indptr[last] : indptr[high]]
-        self._rim = near[(first <= pattern.indices[near]) & (pattern.indices[near] < last)]
-        self._rim_rows = np.unique(np.searchsorted(indptr, self._rim, "right"), return_inverse=True)[1]
-        self._rim_columns = pattern.indices[self._rim] - first
+        slots = near[(first <= pattern.indices[near]) & (pattern.indices[near] < last)]
+        outside, its_rows = np.unique(np.searchsorted(indptr, slots, "right"), return_inverse=True)
+        self._outside, self._rim = len(outside), np.column_stack([slots, its_rows, pattern.indices[slots] - first])
 
     def cut(self, blocks: Blocks) -> Blocks:
-        return {
-            key: block[self._slots][self._inside] if len(block) == self._entries else block[self.rows]
-            for key, block in blocks.items()
-        }
+        cut = {}
+        for key, block in blocks.items():
+            if len(block) == self._entries:
+                cut[key] = np.empty(self._kept)
+                _join(block, self._runs, cut[key])
+            else:
+                cut[key] = block[self.rows]
+        return cut
 
     def spill(self, blocks: Blocks, x: np.ndarray) -> np.ndarray:
         """A x by field, in the rows outside that have neighbours inside."""
-        spilt = np.zeros((len(x), self._rim_rows.max(initial=-1) + 1))
+        spilt = np.zeros((len(x), self._outside))
         for (row, column), block in blocks.items():
             if len(block) == self._entries:
-                spilt[row] += np.bincount(self._rim_rows, block[self._rim] * x[column, self._rim_columns])
+                _add_products(block, self._rim, x[column], spilt[row])
         return spilt
 
 
 @kernel
-def _significant(rhs: np.ndarray, weights: np.ndarray, share: float) -> tuple[int, int, float, float]:
-    """The rows beyond each end of which lies at most this share of w b, in both the 1-norm and the 2-norm.
+def _join(values: np.ndarray, runs: np.ndarray, out: np.ndarray) -> None:
+    end = 0
+    for k in range(len(runs)):
+        copy(values[runs[k, 0] : runs[k, 1]], out[end:])
+        end += runs[k, 1] - runs[k, 0]
 
-    Then its 1-norm, and its 2-norm over that. If it is 0 or not finite, the rows are all.
-    """
-    size, total, squares = rhs.shape[1], 0.0, 0.0
-    for field in range(len(rhs)):
-        for i in range(size):
-            total = add_freely(total, weights[field] * abs(raw(rhs[field])[i]))
-    if not 1e-280 < total < inf:
-        return 0, size, total, 1.0
-    for field in range(len(rhs)):
-        factor = weights[field] / total
-        for i in range(size):
-            squares = add_freely(squares, (factor * raw(rhs[field])[i]) ** 2)
-    first = _skip(rhs, weights, 1 / total, 0, 1, share, share**2 * squares)
-    return first, _skip(rhs, weights, 1 / total, size - 1, -1, share, share**2 * squares) + 1, total, squares**0.5
+
+@kernel
+def _add_products(values: np.ndarray, entries: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
+    """Each of the `entries` is a slot, a row and a column."""
+    for k in range(len(entries)):
+        out[entries[k, 1]] += values[entries[k, 0]] * x[entries[k, 2]]
+
+
+@kernel
+def _significant(rhs: np.ndarray, weights: np.ndarray, total: float, share: float, norm: float) -> tuple[int, int]:
+    """The rows beyond each end of which lies at most this share of w b, in both its `norms`."""
+    first = _skip(rhs, weights, 1 / total, 0, 1, share, (share * norm) ** 2)
+    return first, _skip(rhs, weights, 1 / total, rhs.shape[1] - 1, -1, share, (share * norm) ** 2) + 1
 
 
 @inline

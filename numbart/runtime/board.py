@@ -1,7 +1,8 @@
 """The board on which threads hand each other work without the interpreter. It has a line of counters for each.
 
 A worker that is awake watches its line. A *task* that is posted there belongs to whoever claims it first, the worker
-or the caller. So a worker that sleeps, or that has no core at the moment, holds nobody up.
+or the caller. So a worker that sleeps, or that has no core at the moment, holds nobody up. Only for a task whose
+parts `meet` does the caller wait for all.
 """
 
 from __future__ import annotations
@@ -14,12 +15,13 @@ from numba import types
 from numba.extending import intrinsic
 
 from numbart.runtime.intrinsics import give_way, observe, publish, raw
-from numbart.runtime.jit import inline, kernel
+from numbart.runtime.jit import inline, kernel, subroutine
 
 STATE, _TASK, _ARGUMENTS, RAISED = range(4)
 ORDERED, DONE = 4, 8  # counts of the orders that come from Python instead
-_RESULTS, LINE = 16, 32
-ASLEEP, AWAKE, POSTED, BUSY = range(4)
+_RESULTS, _MET, LINE = 16, 32, 48
+ASLEEP, AWAKE, RESERVED, POSTED, BUSY = range(5)
+_SPINS = 2000  # looks at a counter before offering the core to others, about a microsecond
 _LOOKS = 20_000  # some milliseconds
 
 _WORD = ir.IntType(64)
@@ -57,9 +59,20 @@ def sleeps(board: np.ndarray, part: int) -> bool:
 
 
 @inline
-def post(board: np.ndarray, part: int, task: int, arguments: int) -> None:
+def reserve(board: np.ndarray) -> bool:
+    """Keep all the workers from falling asleep, or else none."""
+    for part in range(1, len(board)):
+        if not turns(raw(board[part]), AWAKE, RESERVED):
+            for earlier in range(1, part):
+                publish(raw(board[earlier]), STATE, AWAKE)
+            return False
+    return True
+
+
+@inline
+def post(board: np.ndarray, part: int, task: int, arguments: int, is_reserved: bool) -> None:
     board[part, _TASK], board[part, _ARGUMENTS] = task, arguments
-    turns(raw(board[part]), AWAKE, POSTED)
+    turns(raw(board[part]), RESERVED if is_reserved else AWAKE, POSTED)
 
 
 @inline
@@ -77,6 +90,19 @@ def take_back(board: np.ndarray, part: int) -> bool:
         while observe(raw(board[part]), STATE) == BUSY:
             give_way()
     return board[part, _TASK] != 0  # type: ignore[no-any-return]
+
+
+@subroutine
+def meet(part: int, parts: int, board: np.ndarray) -> None:
+    """Wait until every thread has come here as often as this one."""
+    turn = board[part, _MET] + 1
+    publish(raw(board[part]), _MET, turn)
+    for other in range(parts):
+        spins = 0
+        while observe(raw(board[other]), _MET) < turn:
+            spins += 1
+            if spins > _SPINS:
+                give_way()
 
 
 @kernel

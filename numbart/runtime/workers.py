@@ -13,13 +13,13 @@ from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import signature
 
-from numbart.runtime.board import RAISED, TASK, perform, post, results_of, sleeps, take_back
-from numbart.runtime.intrinsics import pointer
+from numbart.runtime.board import RAISED, TASK, perform, post, reserve, results_of, sleeps, take_back
+from numbart.runtime.intrinsics import copy, give_way, pointer
 from numbart.runtime.jit import inline
 from numbart.runtime.ranks import Exchange, Ranks
 from numbart.runtime.routines import Interpreted, Routine, feature, interpreted
 from numbart.runtime.structs import Struct, array_of, type_of
-from numbart.runtime.threads import Threads
+from numbart.runtime.threads import Threads, share
 
 Largest = Annotated[float, "largest"]
 """A float whose parts, from threads or ranks, combine to the largest. Any other float is summed."""
@@ -35,8 +35,9 @@ class Workers(Struct):
     is_first: bool  # of the ranks
     board: Annotated[np.ndarray, array_of(np.int64, 2)]
 
-    def __init__(self, threads: Threads, ranks: Ranks, exchange: Exchange) -> None:
-        self.threads, self.board, self.ranks, self.exchange = threads, threads.board, ranks, exchange
+    def __init__(self, threads: Threads, ranks: Ranks | None = None, exchange: Exchange | None = None) -> None:
+        ranks = ranks or Ranks()
+        self.threads, self.board, self.ranks, self.exchange = threads, threads.board, ranks, cast(Exchange, exchange)
         self.threaded, self.distributed, self.is_first = threads.count > 1, ranks.size > 1, ranks.rank == 0
 
 
@@ -50,7 +51,16 @@ def shared(
     return cast(Any, _Shared(function))  # type: ignore[no-any-return]
 
 
+def together(
+    function: Callable[Concatenate[int, int, Arguments], Result],
+) -> Callable[Concatenate[Workers, Arguments], Result]:
+    """As `shared`, for parts that `board.meet`. Only compiled code can call it, and it must call no routine."""
+    return cast(Any, _Together(function))  # type: ignore[no-any-return]
+
+
 class _Shared(Interpreted):
+    meets = False
+
     @cached_property
     def part(self) -> Routine:
         return _Part(self.function)
@@ -88,8 +98,12 @@ class _Shared(Interpreted):
                 addresses = _task(context, builder.module, whole, packed.type), packed
                 given = [values[0], *(builder.ptrtoint(each, _WORD) for each in addresses)]
                 flags = _largest(self.hints["return"])
-                given += [_WORD(len(flags)), _WORD(sum(int(flag) << k for k, flag in enumerate(flags)))]
-                sharing = signature(types.int64, workers, *[types.int64] * 4)
+                given += [
+                    _WORD(int(self.meets)),
+                    _WORD(len(flags)),
+                    _WORD(sum(int(flag) << k for k, flag in enumerate(flags))),
+                ]
+                sharing = signature(types.int64, workers, *[types.int64] * 5)
                 found = cast(Routine, _run_parts).generate(context, builder, sharing, given)
                 with cgutils.if_unlikely(builder, cgutils.is_null(builder, found)):
                     context.call_conv.return_exc(builder)
@@ -102,6 +116,13 @@ class _Shared(Interpreted):
                     context.call_conv.return_status_propagate(builder, status)
                 builder.store(found, result)
         return builder.load(result)
+
+
+class _Together(_Shared):
+    meets = True
+
+    def __call__(self, workers: Workers, *arguments: Any) -> Any:
+        raise TypeError("an interrupt in Python would leave the other threads waiting")
 
 
 def _task(context: Any, module: Any, whole: Any, packed: Any) -> Any:
@@ -117,14 +138,18 @@ def _task(context: Any, module: Any, whole: Any, packed: Any) -> Any:
 
 
 @feature
-def _run_parts(workers: Workers, task: int, arguments: int, count: int, are_largest: int) -> int:
+def _run_parts(workers: Workers, task: int, arguments: int, meets: int, count: int, are_largest: int) -> int:
     """The address of the `count` combined results, or 0 if a part has raised. `are_largest` has a bit for each."""
     board, raised, failed = workers.board, False, False
-    for part in range(1, len(board)):
-        if sleeps(board, part):
-            _wake(workers)
+    while True:
+        for part in range(1, len(board)):
+            if sleeps(board, part):
+                _wake(workers)
+        if not meets or reserve(board):
+            break
+        give_way()
     for part in range(len(board) - 1, -1, -1):
-        post(board, part, task, arguments)
+        post(board, part, task, arguments, meets != 0)
     for part in range(len(board)):
         if take_back(board, part) and not raised:
             raised = perform(board, part)
@@ -163,6 +188,13 @@ def _largest(kind: Any) -> np.ndarray:
     """For each float in a result, whether it is `Largest`."""
     hints = get_type_hints(kind, include_extras=True).values() if hasattr(kind, "_fields") else [kind]
     return np.array([hint == Largest for hint in hints if hint is not type(None)], bool)
+
+
+@shared
+def copy_all(part: int, parts: int, source: np.ndarray, target: np.ndarray) -> None:
+    """As `intrinsics.copy`, for vectors that do not overlap."""
+    first, last = share(part, parts, len(source))
+    copy(source[first:last], target[first:])
 
 
 # What follows is collective: all ranks call it, in the same order.

@@ -19,6 +19,7 @@ from numbart.runtime.intrinsics import copy
 from numbart.runtime.jit import inline
 from numbart.runtime.routines import feature, routine
 from numbart.runtime.structs import Doubles, Struct, Table
+from numbart.runtime.workers import copy_all
 from numbart.schemes.equations import (
     NO_HEAD,
     NOT_FINITE,
@@ -51,7 +52,7 @@ class Saved(Struct):
 
 @inline
 def save(equations: Equations, saved: Saved) -> None:
-    copy(equations.flow.water.values, saved.water)
+    copy_all(equations.flow.domain.workers, equations.flow.water.values, saved.water)
     copy(equations.flow.point.c, saved.c)
 
 

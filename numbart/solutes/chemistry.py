@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from numbart.assembly.pairs import Pairs
-from numbart.runtime.intrinsics import call, stack
+from numbart.runtime.intrinsics import call, raw, stack
 from numbart.runtime.jit import inline
 from numbart.runtime.routines import routine
 from numbart.runtime.structs import Doubles, Struct, Table, array_of
@@ -39,6 +39,7 @@ class Species(Struct):
     points: Table
     source: Doubles  # per owned node, or empty
     stores: Stores | None
+    is_linear: bool  # it has no curved isotherm, reaction or source
 
 
 class Amounts(Struct):
@@ -86,6 +87,9 @@ def evaluate_chemistry(
     pairs, own, dimension = species.pairs, species.number, species.points.shape[1]
     here, out, empty, starved = stack(32), stack(32), stack(32), 0.0
     first, last = share(part, parts, len(amounts.stored))
+    if species.is_linear:
+        _weigh_linear(species, water, c[own], first, last, amounts)
+        return 0.0
     for node in range(first, last):
         value, head, pair = c[own, node], water.head[node], node
         kept = value / trace if value < trace else 1.0
@@ -139,11 +143,36 @@ def evaluate_chemistry(
     return starved
 
 
+@inline
+def _weigh_linear(species: Species, water: Water, c: np.ndarray, first: int, last: int, amounts: Amounts) -> None:
+    pairs = species.pairs
+    for node in range(np.uint64(first), np.uint64(last)):
+        dissolved = sorbing = decay = sorbed_decay = 0.0
+        pair, pressure = np.int64(node), max(water.head[node], 0.0)
+        while pair >= 0:
+            record, mass = species.chemistry[np.uint32(raw(pairs.soil)[pair])], raw(pairs.mass)[pair]
+            theta = record.theta_r + record.span * raw(water.saturation)[pair]
+            held = mass * (max(mobile(theta, record.still), FILM) + record.storage * pressure)
+            dissolved, decay = dissolved + held, decay + record.decay * held
+            sorbing += mass * record.retained
+            sorbed_decay += record.sorbed_decay * mass * record.retained
+            pair = np.int64(raw(pairs.next)[pair])
+        amounts.water[node], amounts.sorbed_slope[node] = dissolved, sorbing
+        amounts.dissolved_decay_slope[node], amounts.sorbed_decay_slope[node] = decay, sorbed_decay
+        amounts.stored[node], amounts.decayed[node] = (dissolved + sorbing) * c[node], (decay + sorbed_decay) * c[node]
+
+
 @shared
 def weigh_again(part: int, parts: int, species: Species, c: np.ndarray, decays: bool, amounts: Amounts) -> None:
     """Bring `stored`, and if it `decays` then `decayed`, up to date with another concentration in the same water."""
     pairs, here, out = species.pairs, stack(2), stack(2)
     first, last = share(part, parts, len(amounts.stored))
+    if species.is_linear and not species.stores:
+        for row in range(np.uint64(first), np.uint64(last)):
+            amounts.stored[row] = (amounts.water[row] + amounts.sorbed_slope[row]) * c[row]
+            if decays:
+                amounts.decayed[row] = (amounts.dissolved_decay_slope[row] + amounts.sorbed_decay_slope[row]) * c[row]
+        return
     for node in range(first, last):
         stored, decayed, pair = amounts.water[node] * c[node], amounts.dissolved_decay_slope[node] * c[node], node
         while pair >= 0:

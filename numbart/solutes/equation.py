@@ -128,9 +128,9 @@ class SoluteEquation(Struct):
                 self._functions.formula(record, "reaction", each.reaction, (*REACTION_VARIABLES, *names))
         for field in ("theta_r", "span", "storage"):
             chemistry[field] = domain.soils[field]
-        self.species = Species(
-            index, chemistry, domain.pairs, domain.elements.points, flow.forcing.solute_source[index], stores
-        )
+        source = flow.forcing.solute_source[index]
+        is_linear = not (self.reacts or len(source) or chemistry["isotherm"].any())
+        self.species = Species(index, chemistry, domain.pairs, domain.elements.points, source, stores, is_linear)
 
         self.diffusion = np.array([each.diffusion for each in given], float)[domain.pairs.soil]
         factor, self.power, divisor = TORTUOSITIES[problem.solutes[index].tortuosity]

@@ -55,7 +55,7 @@ class ErrorControl(Struct):
         free = np.ones(domain.nodes, bool)
         free[contacts.nodes[contacts.fixed_by >= 0]] = False
         self.water, self.elastic = domain.own_mass / domain.volume * free[domain.pairs.node], np.empty(0)
-        if domain.soils["storage"].any():
+        if domain.is_elastic:
             self.elastic = domain.layout.per_node(self.water * (domain.per_pair("storage") > 0))
         self.matrix = domain.own_mass[: len(stages.old.water.immobile)] / domain.volume
         self.volumes = domain.mass / domain.volume

@@ -102,7 +102,7 @@ def _move_water(flow: FlowEquation, reach: float) -> None:
         origin.deficit[pair] = _onward(origin.deficit[pair], first.deficit[pair], reach)
     for pair, saturation in enumerate(first.immobile):
         origin.immobile[pair] = max(_onward(origin.immobile[pair], saturation, reach), RESERVE * saturation)
-    for pair, node in enumerate(domain.pairs.node):
+    for pair, node in enumerate(domain.pairs.node[: len(domain.pairs.node) * domain.is_elastic]):
         storage = domain.soils[domain.pairs.soil[pair]].storage
         if storage != 0 and node < domain.owned:
             rise = max(first.head[node], 0.0) - max(origin.head[node], 0.0)

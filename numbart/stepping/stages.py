@@ -19,7 +19,8 @@ import numpy as np
 from numbart.runtime.intrinsics import clear, copy
 from numbart.runtime.routines import feature, routine
 from numbart.runtime.structs import Struct
-from numbart.runtime.workers import anywhere, largest
+from numbart.runtime.threads import share
+from numbart.runtime.workers import Workers, anywhere, copy_all, largest, shared
 from numbart.schemes.auto import Auto, solve_auto
 from numbart.schemes.equations import Equations
 from numbart.schemes.published import Published, solve_published
@@ -82,7 +83,7 @@ class Stages(Struct):
 @routine
 def take_step(stages: Stages, end: float, reading_time: float, most_reach: float) -> bool:
     """Fill in `new`, and the budget's pending flows. Data of the step's end are read at `reading_time`."""
-    old, new = stages.old, stages.new
+    old, new, workers = stages.old, stages.new, stages.equations.flow.domain.workers
     new.time, stages.is_laboured = end, False
     start_step(stages)
     if stages.order == 2:
@@ -93,7 +94,7 @@ def take_step(stages: Stages, end: float, reading_time: float, most_reach: float
         if not _solve_stage(stages, 0, dt, reading_time, old.time + 0.5 * dt, dt):
             return False
         book_stage(stages.budget, dt)
-        _find_trend(old, new, old.trend, 0.0, dt, new.trend)
+        _find_trend(workers, old, new, old.trend, 0.0, dt, new.trend)
     if len(new.c):
         _keep_solutes(stages)
     return True
@@ -110,7 +111,7 @@ def keep_step(stages: Stages) -> None:
     if auto:
         stages.steady_in, auto.has_moved = auto.steady_in, False
     close_step(stages.budget, stages.new)
-    copy_state(stages.new, stages.old)
+    copy_state(stages.equations.flow.domain.workers, stages.new, stages.old)
     if stages.reversals:
         remember(stages.reversals, stages.old.water)
 
@@ -118,7 +119,7 @@ def keep_step(stages: Stages) -> None:
 @routine
 def start_step(stages: Stages) -> None:
     """Make the old state the iterate, and the origin."""
-    copy(stages.old.water.values, stages.new.water.values)
+    copy_all(stages.equations.flow.domain.workers, stages.old.water.values, stages.new.water.values)
     copy(stages.old.c, stages.new.c)
     copy(stages.old.held, stages.new.held)
     clear(stages.budget.pending)
@@ -141,10 +142,10 @@ def begin_stage(stages: Stages, dt: float, time: float, rate_time: float) -> boo
 @feature
 def _take_two_stages(stages: Stages, reading_time: float, most_reach: float) -> bool:
     old, new, middle, pending = stages.old, stages.new, stages.middle, stages.budget.pending
-    dt = new.time - old.time
+    dt, workers = new.time - old.time, stages.equations.flow.domain.workers
     if not _solve_stage(stages, 0, GAMMA * dt, old.time + GAMMA * dt, old.time + GAMMA * dt, GAMMA * dt):
         return False
-    _find_trend(old, new, old.trend, 0.0, GAMMA * dt, middle)
+    _find_trend(workers, old, new, old.trend, 0.0, GAMMA * dt, middle)
     book_stage(stages.budget, GAMMA * dt)
     stages.reach = move_origins(stages.equations, old, new, most_reach)
     for column in range(len(pending)):
@@ -154,7 +155,7 @@ def _take_two_stages(stages: Stages, reading_time: float, most_reach: float) -> 
     if not _solve_stage(stages, 1, (1 - weight) * dt, reading_time, old.time + exact_at * dt, (1 - GAMMA) * dt):
         return False
     book_stage(stages.budget, (1 - weight) * dt)
-    _find_trend(old, new, middle, GAMMA * dt, dt, new.trend)
+    _find_trend(workers, old, new, middle, GAMMA * dt, dt, new.trend)
     return True
 
 
@@ -211,22 +212,31 @@ def recall_steady_flow(stages: Stages, dt: float, last_step: float) -> None:
 
 
 @routine
-def _find_trend(old: State, new: State, earlier: Trend, spent: float, dt: float, trend: Trend) -> None:
-    """The mean rates over what is left of `dt`, when the time `spent` has passed at the `earlier` ones."""
-    _find_rates(old.water.saturation, new.water.saturation, earlier.saturation, spent, dt, trend.saturation)
-    _find_rates(old.water.head, new.water.head, earlier.head, spent, dt, trend.head)
-    _find_rates(old.water.immobile, new.water.immobile, earlier.immobile, spent, dt, trend.immobile)
-    for index in range(len(new.c)):
-        _find_rates(old.c[index], new.c[index], earlier.c[index], spent, dt, trend.c[index])
-        _find_rates(old.held[index], new.held[index], earlier.held[index], spent, dt, trend.held[index])
-
-
-@routine
-def _find_rates(
-    old: np.ndarray, new: np.ndarray, earlier: np.ndarray, spent: float, dt: float, rates: np.ndarray
+def _find_trend(
+    workers: Workers, old: State, new: State, earlier: Trend, spent: float, dt: float, trend: Trend
 ) -> None:
-    per_time = 1 / (dt - spent)
-    for k in range(len(rates)):
+    """The mean rates over what is left of `dt`, when the time `spent` has passed at the `earlier` ones."""
+    _find_rates(workers, old.water.saturation, new.water.saturation, earlier.saturation, spent, dt, trend.saturation)
+    _find_rates(workers, old.water.head, new.water.head, earlier.head, spent, dt, trend.head)
+    _find_rates(workers, old.water.immobile, new.water.immobile, earlier.immobile, spent, dt, trend.immobile)
+    for index in range(len(new.c)):
+        _find_rates(workers, old.c[index], new.c[index], earlier.c[index], spent, dt, trend.c[index])
+        _find_rates(workers, old.held[index], new.held[index], earlier.held[index], spent, dt, trend.held[index])
+
+
+@shared
+def _find_rates(
+    part: int,
+    parts: int,
+    old: np.ndarray,
+    new: np.ndarray,
+    earlier: np.ndarray,
+    spent: float,
+    dt: float,
+    rates: np.ndarray,
+) -> None:
+    per_time, (first, last) = 1 / (dt - spent), share(part, parts, len(rates))
+    for k in range(np.uint64(first), np.uint64(last)):
         rates[k] = (new[k] - old[k] - spent * earlier[k]) * per_time
 
 

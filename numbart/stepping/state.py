@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from numbart.problem.retention import has_matrix, stores_of
-from numbart.runtime.intrinsics import copy
 from numbart.runtime.jit import inline
 from numbart.runtime.structs import Doubles, Struct, Table
+from numbart.runtime.workers import Workers, copy_all
 from numbart.solutes.stores import HELD
 from numbart.water.domain import Domain
 from numbart.water.laws import Water
@@ -40,7 +40,7 @@ class State(Struct):
 
 
 @inline
-def copy_state(source: State, target: State) -> None:
+def copy_state(workers: Workers, source: State, target: State) -> None:
     target.time = source.time
-    copy(source.water.values, target.water.values)
-    copy(source.values, target.values)
+    copy_all(workers, source.water.values, target.water.values)
+    copy_all(workers, source.values, target.values)

@@ -31,6 +31,7 @@ class Domain(Struct):
     soils: Soils
     acting: Ints  # the solutes that act on the water
     blocks: Ints32  # see `in_lanes.find_blocks`
+    is_elastic: bool  # some soil has specific storage
     owned: int
     mass: Doubles  # per owned node
     own_mass: Doubles  # per pair; 0 at ghosts
@@ -58,6 +59,7 @@ class Domain(Struct):
             given = [surfactants.get(names[k]) for k in self.acting]
             self.records.add_surfactants([(1 / each.a, each.b) if each else (0.0, 0.0) for each in given])  # type: ignore[operator,misc]
         self.soils = self.records.table
+        self.is_elastic = bool(self.soils["storage"].any())
         self.blocks = find_blocks(self.pairs, self.nodes if not len(self.acting) else 0, self.records)
 
         self.pattern, slots = build_pattern(part.cells, part.owned, self.threads)

@@ -141,7 +141,7 @@ def evaluate(flow: FlowEquation, method: int = TIED, tie: bool = False, releasin
         added = dt * domain.mass[node] * forcing.source[node]
         balance.residual[node] -= added
         gross += abs(added)
-    for node in range(len(flow.origin.added)):
+    for node in range(len(flow.origin.added) * domain.is_elastic):
         balance.residual[node] -= flow.origin.added[node]
     k_slope = flow.slopes.conductivity[BY_HEAD]
     if flow.fluxes:

@@ -1,6 +1,5 @@
 """Multigrid's work grows with the mesh and no faster, and it spends set-ups only where they pay."""
 
-import numba
 import numpy as np
 import pytest
 from scipy import sparse
@@ -10,8 +9,8 @@ from numbart.linear.iterative import AIR, CLASSICAL, INCOMPLETE
 from numbart.linear.multigrid import air, classical, preconditioners
 from numbart.linear.multigrid.hierarchy import Hierarchy
 from numbart.linear.multigrid.sparse import Sparse, transpose, triple_product
-from numbart.linear.multigrid.team import Team, meet
 from numbart.runtime.threads import Threads
+from numbart.runtime.workers import Workers
 from tests.linear.systems import HARD_SYSTEMS, Domain, coupled
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -27,9 +26,9 @@ def builds(monkeypatch):
     """The kind of each hierarchy that is built."""
     names, seen = {None: "sweeps", classical.coarsen: "classical", air.coarsen: "air"}, []
 
-    def recorded(matrix, diagonal, coarsening, team):
+    def recorded(matrix, diagonal, coarsening, workers):
         seen.append(names[coarsening])
-        return Hierarchy(matrix, diagonal, coarsening, team)
+        return Hierarchy(matrix, diagonal, coarsening, workers)
 
     monkeypatch.setattr(preconditioners, "Hierarchy", recorded)
     return seen
@@ -94,7 +93,7 @@ def test_a_sweep_in_slices_is_gauss_seidel_in_the_order_of_the_nodes(links):
     matrix.setdiag(-matrix.sum(axis=1))
     diagonal = np.flatnonzero(matrix.data > 0).astype(np.int32)
     rhs, found = rng.normal(size=(2, size))
-    Hierarchy(plain(matrix), diagonal, None, Team(Threads())).apply(rhs, found)
+    Hierarchy(plain(matrix), diagonal, None, Workers(Threads())).apply(rhs, found)
     forward = spsolve_triangular(sparse.tril(matrix, format="csr"), rhs)
     backward = spsolve_triangular(sparse.triu(matrix, format="csr"), rhs - matrix @ forward, lower=False)
     assert found == pytest.approx(forward + backward, abs=1e-6)
@@ -109,8 +108,8 @@ def test_a_refreshed_hierarchy_follows_a_zone_that_stops_storing_water(threads):
     matrix = sparse.csr_array((after, pattern.indices, pattern.indptr))
 
     def error_left(built_for, refresh):
-        team = Team(Threads(threads))
-        hierarchy = Hierarchy(plain(matrix)._replace(values=built_for), pattern.diagonal, classical.coarsen, team)
+        workers = Workers(Threads(threads))
+        hierarchy = Hierarchy(plain(matrix)._replace(values=built_for), pattern.diagonal, classical.coarsen, workers)
         hierarchy.update(plain(matrix))
         if refresh:
             hierarchy.refresh(plain(matrix))
@@ -175,18 +174,6 @@ def test_repeated_sweeps_on_threads_give_the_same_bits_every_time(square):
         assert np.array_equal(x, second.solve(blocks, rhs, 1e-10))
         assert square.residual(blocks, rhs, x) <= 1e-10
     assert first.iterations <= 16
-
-
-def test_an_interrupted_thread_leaves_no_other_waiting():
-    wait = numba.njit(nogil=True)(lambda part, parts, gate: meet(part, parts, gate))
-
-    def interrupted(part, parts, gate):
-        if part == 0:
-            raise KeyboardInterrupt
-        wait(part, parts, gate)
-
-    with pytest.raises(KeyboardInterrupt):
-        Team(Threads(2)).run(interrupted)
 
 
 def test_global_random_state_is_left_alone(square):

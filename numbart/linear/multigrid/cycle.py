@@ -12,16 +12,23 @@ import numpy as np
 
 from numbart.linear.multigrid.level import AHEAD, span_of
 from numbart.linear.multigrid.slices import FINE, FIRST, HIGH, LAST, LOW
-from numbart.linear.multigrid.team import meet
+from numbart.runtime.board import meet
 from numbart.runtime.intrinsics import keep_rolled, pointer, prefetch, raw
-from numbart.runtime.jit import inline, kernel, subroutine
+from numbart.runtime.jit import inline, subroutine
 from numbart.runtime.lanes import LANES, add_at, gather, load, scatter, store, where
+from numbart.runtime.routines import feature
 from numbart.runtime.threads import share
+from numbart.runtime.workers import Workers, together
 
 
-@kernel
-def v_cycle(part: int, parts: int, gate: np.ndarray, levels: np.ndarray, rhs: np.ndarray, result: np.ndarray) -> None:
+@feature
+def v_cycle(workers: Workers, levels: np.ndarray, rhs: np.ndarray, result: np.ndarray) -> None:
     """One cycle from a zero guess, on an array of `level.LEVEL`."""
+    _cycle(workers, workers.board, levels, rhs, result)
+
+
+@together
+def _cycle(part: int, parts: int, board: np.ndarray, levels: np.ndarray, rhs: np.ndarray, result: np.ndarray) -> None:
     bottom = levels.size - 1
     for depth in range(bottom + 1):
         level = levels[depth]
@@ -32,33 +39,33 @@ def v_cycle(part: int, parts: int, gate: np.ndarray, levels: np.ndarray, rhs: np
             _solve_dense(level, b)
         elif mine:
             _sweep_from_zero(level, part, b)
-        _meet(part, parts, gate, level)
+        _meet(part, parts, board, level)
         if depth < bottom:
             if mine:
                 _restrict_residual(level, part, levels[depth + 1].size)
-            _meet(part, parts, gate, level)
+            _meet(part, parts, board, level)
     for depth in range(bottom, -1, -1):
         level = levels[depth]
         out, mine = raw(result) if depth == 0 else pointer(level.result, np.float64), part < level.parts
         if depth < bottom:
-            _meet(part, parts, gate, level)
+            _meet(part, parts, board, level)
             if mine:
                 _interpolate(level, part, pointer(levels[depth + 1].result, np.float64))
-            _meet(part, parts, gate, level)
+            _meet(part, parts, board, level)
         for sweep in range(0 if level.dense else 1 + 2 * level.extra):
             if sweep and level.parts > 1:
-                meet(part, parts, gate)
+                meet(part, parts, board)
                 if mine:
                     _copy_shared(level, part)
-                meet(part, parts, gate)
+                meet(part, parts, board)
             if mine:
                 _sweep(level, part, sweep % 2 == 1, sweep == 2 * level.extra, out)
 
 
 @inline
-def _meet(part: int, parts: int, gate: np.ndarray, level: Any) -> None:
+def _meet(part: int, parts: int, board: np.ndarray, level: Any) -> None:
     if level.parts > 1:
-        meet(part, parts, gate)
+        meet(part, parts, board)
 
 
 @inline

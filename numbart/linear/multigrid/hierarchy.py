@@ -8,13 +8,13 @@ from contextlib import suppress
 import numpy as np
 
 from numbart.linear.multigrid.cycle import v_cycle
-from numbart.linear.multigrid.krylov import Operator, subtract_product
 from numbart.linear.multigrid.level import LEVEL, load_smoother, transfer
+from numbart.linear.multigrid.product import Operator, subtract_product
 from numbart.linear.multigrid.slices import Slices, lay_out, slice_rows, slice_transfer
 from numbart.linear.multigrid.sparse import Sparse, thinned, threads_for, transpose, triple_product
-from numbart.linear.multigrid.team import Team
 from numbart.runtime.lanes import LANES
 from numbart.runtime.threads import Threads
+from numbart.runtime.workers import Workers
 
 Coarsening = Callable[[Sparse, np.ndarray, Threads], tuple[np.ndarray, Sparse, Sparse]]
 """From a matrix and its diagonal: which nodes are coarse, the interpolation, and the restriction's transpose.
@@ -32,8 +32,8 @@ LOWEST_SUM = -0.02  # of a row's diagonal; `refresh` takes no row's sum further 
 class Hierarchy:
     """`diagonal` is where each row's diagonal entry is. With no `coarsening`, a cycle is one symmetric sweep."""
 
-    def __init__(self, matrix: Sparse, diagonal: np.ndarray, coarsening: Coarsening | None, team: Team) -> None:
-        self._team, self._coarsening = team, coarsening
+    def __init__(self, matrix: Sparse, diagonal: np.ndarray, coarsening: Coarsening | None, workers: Workers) -> None:
+        self._workers, self._coarsening = workers, coarsening
         self._table = np.zeros(MOST_LEVELS, LEVEL)
         self._arrays: list[list[np.ndarray]] = []  # by level: whatever it points to
         self._tail: tuple[int, Sparse] | None = None  # its first level, and that one's matrix as it was built
@@ -42,7 +42,7 @@ class Hierarchy:
 
     def update(self, matrix: Sparse) -> None:
         """Smooth with this matrix, on the same pattern, from now on. The coarse levels stay."""
-        self._team.threads.run(load_smoother, self._levels, 0, matrix.values, self._scratch)
+        load_smoother(self._workers, self.levels, 0, matrix.values, self._scratch)
 
     def refresh(self, matrix: Sparse) -> None:
         """Rebuild the smallest levels for the matrix of the last `update`, at about the cost of a cycle.
@@ -56,13 +56,13 @@ class Hierarchy:
         vector = np.ones(built.size)
         for depth in reversed(range(top)):
             vector, coarse = np.zeros(self.sizes[depth]), vector
-            transfer(self._levels, depth, True, vector, coarse)
+            transfer(self.levels, depth, True, vector, coarse)
         negative = np.zeros(len(vector))
         operator = Operator.of(matrix, {(0, 0): matrix.values})
-        self._team.threads.run(subtract_product, *operator, 0, np.zeros(len(vector)), vector[None], negative)
+        self._workers.threads.run(subtract_product, *operator, 0, np.zeros(len(vector)), vector[None], negative)
         for depth in range(top):
             fine, negative = negative, np.zeros(self.sizes[depth + 1])
-            transfer(self._levels, depth, False, fine, negative)
+            transfer(self.levels, depth, False, fine, negative)
         values, diagonal = built.values.copy(), built.indptr[:-1]
         sums = np.add.reduceat(values, diagonal)
         values[diagonal] += np.fmax(-negative, np.minimum(sums, 0) + LOWEST_SUM * np.abs(values[diagonal])) - sums
@@ -70,10 +70,10 @@ class Hierarchy:
 
     def repeat_sweeps(self, count: int) -> None:
         """Make a cycle of a single level this many symmetric sweeps."""
-        self._levels[0]["extra"] = count - 1
+        self.levels[0]["extra"] = count - 1
 
     def apply(self, rhs: np.ndarray, result: np.ndarray) -> None:
-        self._team.run(v_cycle, self._levels, rhs, result)
+        v_cycle(self._workers, self.levels, rhs, result)
 
     def _build(self, top: int, matrix: Sparse, diagonal: np.ndarray) -> None:
         """Make the levels from `top` down."""
@@ -82,7 +82,7 @@ class Hierarchy:
             size, level = matrix.size, self._table[depth]
             self.sizes.append(size)
             self._arrays.append([])
-            level["size"], level["parts"] = size, max(1, min(self._team.count, size // ROWS_PER_THREAD))
+            level["size"], level["parts"] = size, max(1, min(self._workers.threads.count, size // ROWS_PER_THREAD))
             level["dense"] = 0
             if depth:
                 self._point(depth, result=np.empty(size))
@@ -91,7 +91,7 @@ class Hierarchy:
             if depth and size <= DENSE_SIZE:
                 self._point(depth, dense=_invert(matrix))
                 break
-            coarse, threads = np.zeros(size, bool), threads_for(size, self._team.threads)
+            coarse, threads = np.zeros(size, bool), threads_for(size, self._workers.threads)
             if self._coarsening and depth < MOST_LEVELS - 1:
                 coarse, up, down = self._coarsening(matrix, matrix.values.take(diagonal), threads)
             slices = self._add_smoother(depth, matrix, diagonal, coarse, threads)
@@ -101,7 +101,7 @@ class Hierarchy:
             self._add_transfers(depth, up, down, slices, count, threads)
             matrix = triple_product(transpose(down, count), matrix, up, threads)
             diagonal = matrix.indptr[:-1]
-        self._levels = self._table[: len(self.sizes)]
+        self.levels = self._table[: len(self.sizes)]
 
     def _add_smoother(
         self, depth: int, matrix: Sparse, diagonal: np.ndarray, coarse: np.ndarray, threads: Threads
@@ -120,8 +120,8 @@ class Hierarchy:
         self._point(depth, x=np.zeros(places if level["parts"] == 1 else 2 * places))
         lasting = len(self._arrays[depth])
         self._point(depth, sources=sources, centres=diagonal.take(slices.nodes), original=np.zeros(places))
-        scratch = np.empty((self._team.count, LANES * (int(np.diff(bounds[::2]).max()) + 2)))
-        threads.run(load_smoother, self._table, depth, matrix.values, scratch)
+        scratch = np.empty((self._workers.threads.count, LANES * (int(np.diff(bounds[::2]).max()) + 2)))
+        load_smoother(self._workers, self._table, depth, matrix.values, scratch)
         if depth:
             del self._arrays[depth][lasting:]
         else:

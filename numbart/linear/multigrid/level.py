@@ -11,6 +11,8 @@ from numbart.linear.multigrid.sparse import NEGLIGIBLE
 from numbart.runtime.intrinsics import keep_rolled, pointer, prefetch, raw
 from numbart.runtime.jit import inline, kernel
 from numbart.runtime.lanes import LANES, add_at, any_of, gather, load, store, where
+from numbart.runtime.routines import routine
+from numbart.runtime.workers import Workers, shared
 
 AHEAD = 512  # entries to prefetch; the processor does not foresee a sweep that skips, or that goes backward
 LARGEST_GAIN = 4.0  # a diagonal that fell further has more likely lost its storage than its conductivity
@@ -56,14 +58,17 @@ def span_of(level: Any, part: int) -> Any:
     return pointer(level.spans + 40 * part, np.int64)
 
 
-@kernel
-def load_smoother(
-    part: int, parts: int, levels: np.ndarray, depth: int, entries: np.ndarray, scratch: np.ndarray
-) -> None:
+@routine
+def load_smoother(workers: Workers, levels: np.ndarray, depth: int, entries: np.ndarray, scratch: np.ndarray) -> None:
     """Copy a matrix's entries into its level, less the columns that are negligible in every lane.
 
     `scratch` has room for the widest slice, for each thread.
     """
+    _load(workers, levels, depth, entries, scratch)
+
+
+@shared
+def _load(part: int, parts: int, levels: np.ndarray, depth: int, entries: np.ndarray, scratch: np.ndarray) -> None:
     level, row = levels[depth], raw(scratch[part])
     bounds, targets = pointer(level.bounds, np.int32), pointer(level.targets, np.int32)
     sources, centres = pointer(level.sources, np.int32), pointer(level.centres, np.int32)

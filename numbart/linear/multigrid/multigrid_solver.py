@@ -12,11 +12,11 @@ from numbart.linear.direct import DirectSolver
 from numbart.linear.iterative import CLASSICAL, DIRECT, SWEEPS, IterativeSolver, Rung, System, ladder
 from numbart.linear.multigrid.krylov import Krylov
 from numbart.linear.multigrid.preconditioners import KINDS, BlockGaussSeidel
-from numbart.linear.multigrid.team import Team
 from numbart.linear.solver import LinearFailure
 from numbart.linear.wear import Outcome, digits
 from numbart.runtime.ranks import Ranks
 from numbart.runtime.threads import Threads
+from numbart.runtime.workers import Workers
 
 if TYPE_CHECKING:
     from numbart.linear.pattern import Pattern
@@ -30,10 +30,10 @@ REFRESH, OVERHEAD = 0.7, 30_000
 class MultigridSolver(IterativeSolver):
     def __init__(self, pattern: Pattern, points: np.ndarray, kinds: Sequence[str], threads: Threads) -> None:
         super().__init__(ladder(kinds, len(pattern.diagonal), points.shape[1]), Ranks())
-        self._pattern, self._kinds, self._team = pattern, kinds, Team(threads)
+        self._pattern, self._kinds, self._workers = pattern, kinds, Workers(threads)
         self._sweeps = 2
         self._direct = DirectSolver(pattern, points, len(kinds))
-        self._krylov = Krylov(pattern, len(kinds), self._team)
+        self._krylov = Krylov(pattern, len(kinds), self._workers)
 
     def _attempt(self, system: System, rung: Rung, fresh: bool) -> Outcome:
         if fresh and rung is not DIRECT:
@@ -41,7 +41,7 @@ class MultigridSolver(IterativeSolver):
             names = [
                 CLASSICAL.name if (rung.name, kind) == (SWEEPS.name, "flow") else rung.name for kind in self._kinds
             ]
-            self._preconditioner = BlockGaussSeidel(self._pattern, [KINDS[name] for name in names], self._team)
+            self._preconditioner = BlockGaussSeidel(self._pattern, [KINDS[name] for name in names], self._workers)
         try:
             if rung is DIRECT:
                 system.x[:] = self._direct.solve(system.blocks, system.rhs, system.tolerance, system.weights)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, cast
 
 import numpy as np
 
 from numbart.linear.multigrid.hierarchy import Hierarchy
-from numbart.linear.multigrid.krylov import Operator, subtract_product
+from numbart.linear.multigrid.product import Operator, subtract_product
 from numbart.linear.multigrid.sparse import Sparse
-from numbart.linear.multigrid.team import Team
 from numbart.linear.solver import Blocks, LinearFailure
+from numbart.runtime.workers import Workers
 
 if TYPE_CHECKING:
     from numbart.linear.pattern import Pattern
@@ -26,14 +26,14 @@ class Inverse(Protocol):
     def apply(self, rhs: np.ndarray, result: np.ndarray) -> None: ...
 
 
-Kind = Callable[[Sparse, np.ndarray, Team], Inverse]
+Kind = Callable[[Sparse, np.ndarray, Workers], Inverse]
 
 
 class Sweeps:
     """Symmetric Gauss-Seidel. Where storage dominates, it is done before a hierarchy could be built."""
 
-    def __init__(self, matrix: Sparse, diagonal: np.ndarray, team: Team) -> None:
-        self.hierarchy = Hierarchy(matrix, diagonal, None, team)
+    def __init__(self, matrix: Sparse, diagonal: np.ndarray, workers: Workers) -> None:
+        self.hierarchy = Hierarchy(matrix, diagonal, None, workers)
 
     def update(self, matrix: Sparse, diagonal: np.ndarray) -> None:
         self.hierarchy.update(matrix)
@@ -45,19 +45,19 @@ class Sweeps:
 class Classical(Sweeps):
     """Ruge-Stüben multigrid."""
 
-    def __init__(self, matrix: Sparse, diagonal: np.ndarray, team: Team) -> None:
+    def __init__(self, matrix: Sparse, diagonal: np.ndarray, workers: Workers) -> None:
         from numbart.linear.multigrid.classical import coarsen
 
-        self.hierarchy = Hierarchy(matrix, diagonal, coarsen, team)
+        self.hierarchy = Hierarchy(matrix, diagonal, coarsen, workers)
 
 
 class Air(Sweeps):
     """Multigrid for advection, on the matrix with its columns scaled to a unit diagonal."""
 
-    def __init__(self, matrix: Sparse, diagonal: np.ndarray, team: Team) -> None:
+    def __init__(self, matrix: Sparse, diagonal: np.ndarray, workers: Workers) -> None:
         from numbart.linear.multigrid.air import coarsen
 
-        self.hierarchy = Hierarchy(*self._scaled(matrix, diagonal), coarsen, team)
+        self.hierarchy = Hierarchy(*self._scaled(matrix, diagonal), coarsen, workers)
 
     def update(self, matrix: Sparse, diagonal: np.ndarray) -> None:
         self.hierarchy.update(self._scaled(matrix, diagonal)[0])
@@ -75,7 +75,7 @@ class Air(Sweeps):
 class Incomplete(Air):
     """SuperLU's incomplete factors, for a system too large for complete ones. They cannot follow a new matrix."""
 
-    def __init__(self, matrix: Sparse, diagonal: np.ndarray, team: Team) -> None:
+    def __init__(self, matrix: Sparse, diagonal: np.ndarray, workers: Workers) -> None:
         from scipy.sparse import csr_array
         from scipy.sparse.linalg import spilu
 
@@ -99,8 +99,8 @@ KINDS: dict[str, Kind] = {"sweeps": Sweeps, "classical": Classical, "air": Air, 
 class BlockGaussSeidel:
     """Each field in turn, given those before it."""
 
-    def __init__(self, pattern: Pattern, kinds: Sequence[Kind], team: Team) -> None:
-        self._pattern, self._kinds, self._team = pattern, kinds, team
+    def __init__(self, pattern: Pattern, kinds: Sequence[Kind], workers: Workers) -> None:
+        self._pattern, self._kinds, self._workers = pattern, kinds, workers
         self._inverses: list[Inverse] = []
         self._rest = np.empty(len(pattern.diagonal))
 
@@ -117,10 +117,18 @@ class BlockGaussSeidel:
                 if refresh and isinstance(inverse, Classical):
                     inverse.hierarchy.refresh(matrix)
             else:
-                self._inverses.append(kind(matrix, diagonal, self._team))
+                self._inverses.append(kind(matrix, diagonal, self._workers))
         self._blocks = {(f, g): block for (f, g), block in blocks.items() if g < f}
-        self._lower = Operator.of(self._pattern, self._blocks)
         self._coupled = {f for f, _ in self._blocks}
+        if self._coupled:
+            self._lower = Operator.of(self._pattern, self._blocks)
+
+    @property
+    def levels(self) -> np.ndarray | None:
+        """Those of a single hierarchy, if one cycle on it is all there is to do."""
+        first, *others = self._inverses
+        is_plain = not others and isinstance(first, Sweeps) and not isinstance(first, Air)
+        return cast(Sweeps, first).hierarchy.levels if is_plain else None
 
     def repeat_sweeps(self, count: int) -> None:
         for inverse in self._inverses:
@@ -131,6 +139,6 @@ class BlockGaussSeidel:
         for field, inverse in enumerate(self._inverses):
             rest = rhs[field]
             if field in self._coupled:
-                self._team.threads.run(subtract_product, *self._lower, field, rest, result, self._rest)
+                self._workers.threads.run(subtract_product, *self._lower, field, rest, result, self._rest)
                 rest = self._rest
             inverse.apply(rest, result[field])
