@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+LAYERS = 32  # of cells; a mesh with as many is numbered by depth
+
 
 def local_order(points: np.ndarray, cells: np.ndarray) -> np.ndarray | None:
     """The nodes in a better order, or None if theirs is as good. A column is always sorted upward.
 
     Nodes are sorted in strips about one cell thick. That gives a shuffled grid its rows back, and any mesh a narrow
-    band and the steady sweep in which multigrid coarsens best.
+    band and the steady sweep in which multigrid coarsens best. Level strips come first, even on a wide mesh: water
+    moves near the surface and rests below, and `linear.windows` can spare only a run of rows.
     """
     if points.shape[1] == 1:
         return None if (np.diff(points[:, 0]) > 0).all() else np.argsort(points[:, 0])
@@ -17,7 +20,11 @@ def local_order(points: np.ndarray, cells: np.ndarray) -> np.ndarray | None:
     ranks = [_ranks(values) for values in points.T]
     spans = [max(1, int(np.median(np.ptp(rank[sample], axis=1)))) for rank in ranks]
     slowest_first = sorted(range(len(spans)), key=lambda axis: (spans[axis], -axis))
-    if np.ptp(sample, axis=1).mean() <= 2 * min(spans):
+    is_steady = True
+    if len(points) >= LAYERS * spans[-1]:
+        slowest_first.sort(key=lambda axis: axis < len(spans) - 1)
+        is_steady = abs(np.corrcoef(sample[:, 0], ranks[-1][sample[:, 0]])[0, 1]) > 0.99
+    if is_steady and np.ptp(sample, axis=1).mean() <= 2 * spans[slowest_first[0]]:
         return None
     key = np.zeros(len(points), np.int64)
     for axis in slowest_first[:-1]:

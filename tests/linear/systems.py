@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.spatial import Delaunay
 
 from numbart.linear.choice import make_solver
+from numbart.linear.pattern import Pattern
 from numbart.runtime.ranks import Ranks
 from numbart.runtime.threads import Threads
 
@@ -39,15 +40,16 @@ class Domain:
         keys, self._slots = np.unique(keys.ravel(), return_inverse=True)
         self.rows, self.columns = np.divmod(keys, self.size)
         self._mirror = np.searchsorted(keys, self.columns * self.size + self.rows)
-        self.pattern = SimpleNamespace(
+        self.pattern = Pattern(
             indptr=np.searchsorted(self.rows, np.arange(self.size + 1)).astype(np.int32),
             indices=self.columns.astype(np.int32),
             diagonal=np.flatnonzero(self.rows == self.columns).astype(np.int32),
+            width=(self.columns - self.rows).max(),
         )
 
-    def solver(self, method, kinds=("flow",), threads=1):
+    def solver(self, method, kinds=("flow",), threads=1, restless=None):
         part = SimpleNamespace(points=self.points, owned=self.size, ranks=Ranks())
-        return make_solver(self.pattern, part, kinds, method, Threads(threads))
+        return make_solver(self.pattern, part, kinds, method, Threads(threads), restless)
 
     def diffusion(self, conductivity=1.0):
         mean = np.broadcast_to(conductivity, self.size)[self.cells].mean(axis=1) * self._volumes

@@ -55,6 +55,12 @@ def test_a_shuffled_grid_gets_its_order_back_and_an_ordered_one_is_left_alone(gr
     assert np.array_equal(same.node_ids, range(grid.node_count)) and np.array_equal(same.cells, grid.cells)
 
 
+def test_a_wide_mesh_is_numbered_by_depth():
+    upright = Mesh.rectangle((0, 1), (0, 3), (40, 120))
+    z = partition(Mesh(upright.points[:, ::-1], upright.cells), Ranks()).points[:, 1]
+    assert (np.diff(z) >= 0).all()
+
+
 def test_scattered_nodes_are_numbered_close_to_their_neighbours():
     cells = partition(scattered(2, 10_000), Ranks()).cells
     assert np.ptp(cells, axis=1).mean() < 2 * math.sqrt(10_000)
