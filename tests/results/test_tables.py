@@ -145,7 +145,8 @@ def test_a_column_goes_to_netcdf_and_back_with_dates_and_units(winter, tmp_path)
     assert fields["theta"].sel(time="2020-01-01", z=-10) == winter.theta[7][5]
     assert [fields[name].attrs["units"] for name in ("head", "flux", "z", "t")] == ["cm", "cm/day", "cm", "day"]
     fields.to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
-    with xr.open_dataset(tmp_path / "a.nc") as again:
+    in_microseconds = xr.coders.CFDatetimeCoder(time_unit="us")  # to pandas 2, indexes in two units are never equal
+    with xr.open_dataset(tmp_path / "a.nc", decode_times=in_microseconds) as again:
         xr.testing.assert_equal(again, fields)
         np.testing.assert_array_equal(again["NO₃_N"], winter.concentration["NO₃/N"])
 
