@@ -121,13 +121,26 @@ def box(cells, steps=3, **solver):
     )
 
 
-def field(cells, texture="loam", seed=3, dimension=2, tolerance=None, **solver):
+def scattered_mesh(width, depth, cells):
+    from scipy.spatial import Delaunay
+
+    dice, counts = np.random.default_rng(0), np.round(cells * (width / depth) ** np.array([0.5, -0.5])).astype(int)
+    places = np.indices(counts + 1).reshape(2, -1).T
+    moved = places + dice.uniform(-0.25, 0.25, places.shape) * ((places > 0) & (places < counts))
+    points = dice.permutation(moved / counts * [width, -depth])
+    return numbart.Mesh(points, Delaunay(points).simplices)
+
+
+def field(cells, texture="loam", seed=3, dimension=2, scattered=False, tolerance=None, **solver):
     """Six days with two storms on 10 m by 3 m of two layers, with random conductivity and a solute in the rain.
 
-    `cells` is per side: 223 give 50,176 nodes. In 3D it is 10 m by 10 m, and 45 give 97,336.
+    `cells` is per side: 223 give 50,176 nodes. In 3D it is 10 m by 10 m, and 45 give 97,336. A `scattered` mesh
+    has about as many nodes, evenly spaced and then moved at random, in no order.
     """
     sides = {"x": (0, 1000), "y": (0, 1000), "z": (-300, 0)} if dimension == 3 else {"x": (0, 1000), "z": (-300, 0)}
     mesh = (numbart.Mesh.box if dimension == 3 else numbart.Mesh.rectangle)(**sides, cells=(cells,) * dimension)
+    if scattered:
+        mesh = scattered_mesh(1000, 300, cells)
     dice = np.random.default_rng(seed)
     waves = dice.normal(size=(40, dimension)) * 2 * np.pi / [200, 200, 30][-dimension:]
     centres, log_factor = mesh.points[mesh.cells].mean(axis=1), 0.0
@@ -146,6 +159,10 @@ def field(cells, texture="loam", seed=3, dimension=2, tolerance=None, **solver):
         time={"end": 6} | ({"tolerance": tolerance} if tolerance else {}),
         solver=solver,
     )
+
+
+def field_3d(cells, **solver):
+    return field(cells, dimension=3, **solver)
 
 
 def weather(days=3653, **solver):

@@ -130,7 +130,6 @@ def main():
         )
         print(header[-1], *columns[-1], sep=" | ", flush=True)
     page.write("parts", pages.table(header, [list(row) for row in zip(VARIANTS, *columns)]))
-    page.describe_machine()
 
 
 if __name__ == "__main__":

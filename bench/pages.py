@@ -57,6 +57,11 @@ class Page:
         rows = list({tuple(each[:keys]): each for each in [*self.rows(name), row]}.values())
         self.write(name, table(header, sorted(rows, key=order) if order else rows))
 
+    def figure(self, name, work, value, source, unit="times"):
+        """A row of a table of single figures, each with the `source` that it was worked out from."""
+        shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+        self.put(name, ["work", "measured", "from"], [work, f"{shown} {unit}", source])
+
     def describe_machine(self):
         self.write("hardware", machine())
 

@@ -20,7 +20,7 @@ from numbart.storage.folder_record import FolderRecord
 from numbart.storage.labels import Labels
 
 # The least sizes that take the same paths as large ones: multigrid, and soil laws in blocks.
-WARM_UP = {"column": 5, "weather": 5, "box": 14, "pond": 45}
+WARM_UP = {"column": 5, "weather": 5, "box": 14, "pond": 45, "field": 40, "field_3d": 8}
 PROBES = {"trench": problems.TRENCH_PROBES, "column": problems.COLUMN_PROBES}
 
 

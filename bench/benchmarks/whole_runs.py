@@ -7,6 +7,7 @@ from bench.runs import WARM_UP, warm_up
 from . import SMALL
 
 SIZES = {"trench": 200, "recharge": 100, "pond": 100, "shuffled_trench": 200, "box": 50, "weather": 3653, "column": 500}
+SIZES |= {"field": 223, "field_3d": 45}
 
 
 def solve(case):

@@ -5,15 +5,14 @@ import pytest
 from bench import race
 from bench.pages import ROOT, Page
 from bench.race import disagreement
-from bench.verdicts import report
 
 BLOCKS = {
-    "performance.md": ["hardware", "race", "targets", "bandwidth"],
+    "performance.md": ["hardware", "fields", "race", "costs", "bandwidth"],
     "validation.md": ["checks", "hydrus", "fits"],
     "choosing.md": ["pulse"],
     "fitting.md": ["cost"],
     "convergence.md": ["random", "textures"],
-    "linear-solvers.md": ["hardware", "parts"],
+    "linear-solvers.md": ["parts"],
     "parallel.md": ["ranks", "speed", "estimate"],
 }
 
@@ -29,12 +28,6 @@ def test_rows_that_were_not_rerun_stay(path):
         Page(path).put("targets", ["name", "value"], row)
     table = "| name | value |\n| --- | --- |\n| a | 3 |\n| b | 2 |"
     assert path.read_text() == f"Above.\n\n<!-- begin targets -->\n\n{table}\n\n<!-- end targets -->\n\nBelow.\n"
-
-
-def test_a_target_is_missed_on_the_wrong_side_of_its_bound(path):
-    for work, (value, bound) in enumerate([(6, "least"), (4, "least"), (4, "most"), (6, "most")]):
-        report(Page(path), work, value, "", **{bound: 5})
-    assert [row[3] for row in Page(path).rows("targets")] == ["met", "**missed**"] * 2
 
 
 @pytest.mark.parametrize("page", BLOCKS)
@@ -55,14 +48,13 @@ def test_the_race_refuses_another_answer():
         assert disagreement("simpeg", ours | change, ours)
 
 
-@pytest.mark.parametrize("peers, verdicts", [(None, ["10 times"] * 2), (["ogs"], []), (["skfem", "ngsolve"], [])])
-def test_a_race_without_every_usual_peer_gives_no_verdict(monkeypatch, peers, verdicts):
+def test_parflow_enters_the_trench_when_its_path_is_given(monkeypatch, tmp_path):
     def heat(case, scale, threads, entered, repeats):
-        run = {"nodes": 9, "iterations": 1, "peak": 1, "gained": 1, "heads": [0]}
-        seconds = dict.fromkeys(threads, 1) | {peer: 10 if peer == "simpeg" else 50 for peer in entered}
-        return {entrant: run | {"seconds": value, "times": [value]} for entrant, value in seconds.items()}
+        run = {"nodes": 9, "iterations": 1, "peak": 1, "gained": 1, "heads": [0], "seconds": 1}
+        return dict.fromkeys([*threads, *entered], run)
 
-    for name, stand_in in {"heat": heat, "find_spec": bool, "version": str}.items():
+    for name, stand_in in {"heat": heat, "find_spec": bool, "name_of": str}.items():
         monkeypatch.setattr(race, name, stand_in)
-    race.race(page := Page(None), ["200"], peers)
-    assert [row[1] for row in page.rows("targets")] == verdicts
+    monkeypatch.setenv("PARFLOW", "")
+    race.race(page := Page(None), ["column", "200"], parflow=tmp_path)
+    assert [row[0] for row in page.rows("race") if row[1] == "parflow"] == ["trench, 9 nodes"]

@@ -1,4 +1,4 @@
-"""Measure numbart against its targets for speed and memory, and write the tables of docs/performance.md."""
+"""Measure scaling, memory, start-up and the kernels' bandwidth, and write those tables of docs/performance.md."""
 
 import os
 import subprocess
@@ -9,8 +9,6 @@ from pathlib import Path
 from time import perf_counter
 
 from bench import pages
-from bench.race import SIZES, race
-from bench.verdicts import report
 from bench.worker import measure
 
 TINY = """
@@ -46,59 +44,55 @@ def tiny_run(folder):
     return "-m", "numbart", "run", f"{folder}/tiny.toml", "--output", f"{folder}/out", "--quiet", "--force"
 
 
-def peers(page, small):
-    race(page, SIZES[:2] if small else SIZES, repeats=1 if small else None)
-
-
 def scaling(page, small):
     sizes = (20, 64) if small else (40, 126, 400)
     runs = alternately(1 if small else 4, *[("runs:whole", "trench", size) for size in sizes])
     for a, b in pairwise(runs):
         work = f"trench, from {a['nodes']:,} to {b['nodes']:,} nodes: time, scaled to 10 times the nodes"
         ratio = b["seconds"] / a["seconds"] * 10 * a["nodes"] / b["nodes"]
-        report(page, work, ratio, f"{a['seconds']:.3g} s, {b['seconds']:.3g} s", most=13)
+        page.figure("costs", work, ratio, f"{a['seconds']:.3g} s, {b['seconds']:.3g} s")
     added = (b["peak"] - a["peak"]) / (b["nodes"] - a["nodes"])
     source = f"{a['peak'] / 1e6:,.0f} MB, {b['peak'] / 1e6:,.0f} MB"
-    report(page, "the same: peak memory per added node", added, source, most=1200, unit="bytes")
+    page.figure("costs", "the same: peak memory per added node", added, source, unit="bytes")
 
 
 def shuffled(page, small):
     calls = [("runs:unstructured", 20 if small else 200, shuffle) for shuffle in (True, False)]
-    compare(page, "unstructured trench, {:,} nodes: shuffled over ordered", alternately(2 - small, *calls), 1.3)
+    compare(page, "unstructured trench, {:,} nodes: shuffled over ordered", alternately(2 - small, *calls))
 
 
 def coupled(page, small):
     calls = [("runs:whole", case, 20 if small else 200) for case in ("recharge", "recharge_flow")]
-    compare(page, "recharge, {:,} nodes: a coupled step over one of its flow", alternately(1, *calls), 4)
+    compare(page, "recharge, {:,} nodes: a coupled step over one of its flow", alternately(1, *calls))
 
 
 def formula(page, small):
     calls = [("runs:whole", case, 20 if small else 100) for case in ("formula_trench", "trench")]
     runs = alternately(1 if small else 9, *calls)
-    compare(page, "trench, {:,} nodes: a formula soil over the built-in law", runs, 1.2)
+    compare(page, "trench, {:,} nodes: a formula soil over the built-in law", runs)
 
 
-def compare(page, work, runs, most):
+def compare(page, work, runs):
     """Report the ratio of two runs that take the same steps."""
     source = "; ".join(f"{run['seconds']:.3g} s, {run['iterations']} iterations" for run in runs)
-    report(page, work.format(runs[0]["nodes"]), runs[0]["seconds"] / runs[1]["seconds"], source, most=most)
+    page.figure("costs", work.format(runs[0]["nodes"]), runs[0]["seconds"] / runs[1]["seconds"], source)
 
 
 def box(page, small):
     a, b = (measure("runs:whole", "box", size, 2) for size in ((9, 15) if small else (30, 99)))
     work = f"3D box with a solute, {b['nodes']:,} nodes"
     source = f"{b['steps']} steps in {b['seconds']:.3g} s on 2 threads"
-    report(page, f"{work}: peak memory", b["peak"] / 1e9, source, most=6, unit="GB")
+    page.figure("costs", f"{work}: peak memory", b["peak"] / 1e9, source, unit="GB")
     few, many = (run["linear_iterations"] / run["iterations"] for run in (a, b))
     work += f": linear iterations per solve, over those at {a['nodes']:,}"
-    report(page, work, many / few, f"{many:.2f}, {few:.2f}", most=2)
+    page.figure("costs", work, many / few, f"{many:.2f}, {few:.2f}")
 
 
 def checkpoints(page, small):
     found = measure("runs:checkpoints", 9 if small else 99)
     work = f"3D box with a solute, {found['nodes']:,} nodes: checkpoints' share of the run"
     source = f"{found['seconds']:.3g} s in every {found['interval']:g} s"
-    report(page, work, 100 * found["seconds"] / found["interval"], source, most=3, unit="%")
+    page.figure("costs", work, 100 * found["seconds"] / found["interval"], source, unit="%")
 
 
 def startup(page, small):
@@ -107,7 +101,7 @@ def startup(page, small):
         rounds = [[process_seconds(*command) for command in commands] for _ in range(2 if small else 11)]
     run, imports = map(min, zip(*rounds[1:]))
     work = "a second run of a tiny case, whole process, over importing numba, scipy.sparse, pyamg and h5py"
-    report(page, work, run / imports, f"{run:.3g} s, {imports:.3g} s", most=2)
+    page.figure("costs", work, run / imports, f"{run:.3g} s, {imports:.3g} s")
 
 
 def first_run(page, small):
@@ -115,7 +109,7 @@ def first_run(page, small):
         commands = {"a column": tiny_run(folder), "coupled recharge, with multigrid": ("-c", COUPLED)}
         for index, (name, command) in enumerate(list(commands.items())[: 1 if small else 2]):
             seconds = process_seconds(*command, NUMBART_CACHE_DIR=f"{folder}/cache{index}")
-            report(page, f"the very first run of {name}", seconds, "an empty kernel cache", most=60, unit="s")
+            page.figure("costs", f"the very first run of {name}", seconds, "an empty kernel cache", unit="s")
 
 
 def bandwidth(page, small):
@@ -128,7 +122,7 @@ def bandwidth(page, small):
         page.put("bandwidth", header, row)
 
 
-MEASURES = peers, scaling, shuffled, coupled, box, checkpoints, formula, startup, first_run, bandwidth
+MEASURES = scaling, shuffled, coupled, box, checkpoints, formula, startup, first_run, bandwidth
 ROWS = {function.__name__.replace("_", "-"): function for function in MEASURES}
 
 
