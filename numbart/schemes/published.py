@@ -27,8 +27,6 @@ class Published(Struct):
     second: System | None  # in splitting, the solutes
     is_coupled: bool  # the water depends on a solute
     has_chain: bool
-    tolerance: float
-    limit: int
     l_iterations: int
     last_round: Fields
     is_laboured: bool  # a longer step would probably fail
@@ -42,7 +40,6 @@ class Published(Struct):
         self.is_coupled, self.has_chain = bool(equations.coupled), any(each.parents for each in equations.solutes)
         usual = ITERATIONS_BY_TURNS if by_turns and problem.time.step else ITERATIONS[solver.linearization]
         self.iteration = Iteration(equations, solver.max_iterations or usual)
-        self.tolerance, self.limit = self.iteration.tolerance, self.iteration.limit
         self.switching = Switching(self.iteration) if by_turns else None
         if solver.l_iterations != "adaptive":
             counts = {"newton": 0, "mixed": min(solver.l_iterations, ENDLESS), "l-scheme": ENDLESS}
@@ -56,7 +53,7 @@ def solve_published(scheme: Published) -> bool:
     equations, before = scheme.equations, scheme.equations.iterations
     if not (_split(scheme, scheme.second) if scheme.second else _iterate(scheme, scheme.first, scheme.l_iterations)):
         return False
-    scheme.is_laboured = equations.iterations - before > scheme.limit / 2
+    scheme.is_laboured = equations.iterations - before > scheme.iteration.limit / 2
     return len(equations.solutes) == 0 or _correct(scheme)
 
 
@@ -65,7 +62,7 @@ def _correct(scheme: Published) -> bool:
     equations, changed = scheme.equations, False
     for group in equations.groups:
         # Flux correction changes what a parent passes on.
-        if changed and not solve_solutes(equations, group, scheme.tolerance, scheme.limit):
+        if changed and not solve_solutes(equations, group, scheme.iteration.tolerance, scheme.iteration.limit):
             return False
         if not correct_group(equations, group):
             return False
@@ -78,7 +75,7 @@ def _correct(scheme: Published) -> bool:
 def _split(scheme: Published, solutes: System) -> bool:
     """Each half spends its L iterations once in a stage."""
     equations, water_left, solutes_left = scheme.equations, scheme.l_iterations, scheme.l_iterations
-    for _ in range(scheme.limit):
+    for _ in range(scheme.iteration.limit):
         note(equations, scheme.last_round)
         before = equations.iterations
         if not _iterate(scheme, scheme.first, water_left):
@@ -89,9 +86,9 @@ def _split(scheme: Published, solutes: System) -> bool:
         if not _iterate(scheme, solutes, solutes_left):
             return False
         water_left, solutes_left = water_left - (middle - before), solutes_left - (equations.iterations - middle)
-        if not scheme.is_coupled or distance(equations, scheme.last_round) < scheme.tolerance:
+        if not scheme.is_coupled or distance(equations, scheme.last_round) < scheme.iteration.tolerance:
             return True
-    return fail(equations, DISAGREED, scheme.limit, -1)
+    return fail(equations, DISAGREED, scheme.iteration.limit, -1)
 
 
 @routine
@@ -101,12 +98,12 @@ def _iterate(scheme: Published, system: System, l_iterations: int) -> bool:
         return iterate_by_turns(scheme.switching, system)
     iteration = scheme.iteration
     start(iteration)
-    for count in range(scheme.limit + 1):
+    for count in range(scheme.iteration.limit + 1):
         exact = count >= l_iterations
         if not examine(iteration, system, exact):
             return False
         if iteration.has_converged:
             return True
-        if count < scheme.limit and not improve(iteration, system, exact):
+        if count < scheme.iteration.limit and not improve(iteration, system, exact):
             return False
-    return fail(scheme.equations, UNCONVERGED, scheme.limit, -1)
+    return fail(scheme.equations, UNCONVERGED, scheme.iteration.limit, -1)
