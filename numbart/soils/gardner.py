@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 
 from numbart.runtime.elementary import exp, expm1
 from numbart.runtime.lanes import any_of, where
-from numbart.soils.soil import Law, LawSoil, Positive, Shape
+from numbart.soils.soil import Law, LawSoil, Positive, Shape, log_of
 
 _TAIL = 200.0  # below exp(-200) the curve goes on as a power, since a saturation that underflows has no head
 
@@ -31,13 +31,13 @@ class Gardner(LawSoil):
 
     def wetted(self) -> Gardner:
         keys: Any = self.hysteresis
-        if keys.wetting_n is not None:
-            raise ValueError("hysteresis.wetting_n means nothing for Gardner's soil; leave it out")
-        keys.check_alpha(self.alpha)
-        return self.model_copy(update={"alpha": keys.wetting_alpha, "hysteresis": None})
+        return self.model_copy(update={"alpha": keys.sole_alpha(self.alpha), "hysteresis": None})
 
     def conductivity_law(self) -> Law:
         return _conductivity_law
+
+    def head_law(self) -> Law:
+        return _head_law
 
 
 def _law(inputs: Any, numbers: Any, out: Any) -> None:
@@ -55,3 +55,8 @@ def _law(inputs: Any, numbers: Any, out: Any) -> None:
 def _conductivity_law(inputs: Any, numbers: Any, out: Any) -> None:
     ks = numbers[1]
     out[0], out[1] = ks * inputs[0], ks
+
+
+def _head_law(inputs: Any, numbers: Any, out: Any) -> None:
+    beyond = max(exp(-_TAIL) / max(inputs[0], 1e-300), 1.0)
+    out[0] = (max(log_of(inputs[0], inputs[1]), -_TAIL) - (beyond - 1)) / numbers[0]

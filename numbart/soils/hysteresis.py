@@ -16,12 +16,13 @@ MOST_CROSSING = 0.02  # in S. Curves of different n always cross at one end, mos
 
 
 class Hysteresis(Table):
-    """The main wetting curve of a van Genuchten or Gardner soil or of a texture, and how the soil passes between that
-    and its own curve, which is the main drying one.
+    """The main wetting curve of a van Genuchten, Brooks-Corey, Kosugi or Gardner soil or of a texture, and how the
+    soil passes between that and its own curve, which is the main drying one.
     """
 
     wetting_alpha: Annotated[float, Field(gt=0)]
-    """The wetting curve's α (1/L), up to 100 times the soil's own. Twice the soil's own is usual."""
+    """The wetting curve's α (1/L), up to 100 times the soil's own. Twice the soil's own is usual. For Brooks and
+    Corey's soil α is 1 / `air_entry`, and for Kosugi's 1 / `median`."""
     wetting_n: Annotated[float, Field(gt=1, le=25)] | None = None
     """Its n, if that differs. It may rise above the drying curve by at most 0.02 in S."""
     wetting_theta_s: Annotated[float, Field(gt=0, le=1)] | None = None
@@ -33,18 +34,25 @@ class Hysteresis(Table):
     start: Literal["drying", "wetting"] = "drying"
     """The main curve of the initial state."""
 
-    def check_alpha(self, alpha: float) -> None:
+    def check_alpha(self, alpha: float, name: str = "alpha") -> None:
         if self.wetting_alpha < alpha:
             raise ValueError(
-                f"hysteresis.wetting_alpha = {self.wetting_alpha:g} is below alpha = {alpha:g}, which puts the wetting "
-                "curve above the drying one. The soil's own alpha is for drying: swap them, or raise wetting_alpha "
-                "(twice alpha is usual)"
+                f"hysteresis.wetting_alpha = {self.wetting_alpha:g} is below {name} = {alpha:g}, which puts the "
+                f"wetting curve above the drying one. The soil's own {name} is for drying: swap them, or raise "
+                f"wetting_alpha (twice {name} is usual)"
             )
         if self.wetting_alpha > MOST_RATIO * alpha:
             raise ValueError(
-                f"hysteresis.wetting_alpha = {self.wetting_alpha:g} is over {MOST_RATIO:g} times alpha = {alpha:g}; "
-                "check its units (twice alpha is usual)"
+                f"hysteresis.wetting_alpha = {self.wetting_alpha:g} is over {MOST_RATIO:g} times {name} = {alpha:g}; "
+                f"check its units (twice {name} is usual)"
             )
+
+    def sole_alpha(self, alpha: float, name: str = "alpha") -> float:
+        """`wetting_alpha`, for a model that has no n. `name` is what stands for α in it."""
+        if self.wetting_n is not None:
+            raise ValueError("hysteresis.wetting_n means nothing for a soil that has no n; leave it out")
+        self.check_alpha(alpha, name)
+        return self.wetting_alpha
 
     def check_ks(self, ks: float) -> None:
         if self.wetting_ks is not None and self.model == "play":

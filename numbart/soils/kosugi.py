@@ -10,9 +10,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from numbart.runtime.jit import inline
 from numbart.soils.soil import Law, LawSoil, Positive, Shape, check_connectivity
 
 _TAIL = 20.0  # past this x the curves fall only as 1 / x, since a saturation that underflows has no head
+_AT_TAIL = 0.5 * erfc(_TAIL / sqrt(2))
 
 
 class Kosugi(LawSoil):
@@ -44,6 +46,17 @@ class Kosugi(LawSoil):
         inflection = self.median * exp(-(self.sigma**2))
         return Shape(inflection * exp(self.sigma), 0.0, -inflection, min(0.4 / self.sigma, 1.0))
 
+    def wetted(self) -> Kosugi:
+        keys: Any = self.hysteresis
+        median = 1 / keys.sole_alpha(1 / self.median, "1 / median")
+        return self.model_copy(update={"median": median, "hysteresis": None})
+
+    def conductivity_law(self) -> Law:
+        return _conductivity_law
+
+    def head_law(self) -> Law:
+        return _head_law
+
 
 def _law(inputs: Any, numbers: Any, out: Any) -> None:
     median, sigma, l, ks = numbers[0], numbers[1], numbers[2], numbers[3]
@@ -62,3 +75,35 @@ def _law(inputs: Any, numbers: Any, out: Any) -> None:
     out[2] = out[0] * rate / (sigma * suction)
     out[3] = ks * (sqrt(saturation) if l == 0.5 else saturation**l) * bracket * bracket / beyond
     out[4] = out[3] * k_rate / (sigma * suction)
+
+
+@inline
+def _deviate(saturation: float, deficit: float) -> tuple[float, float]:
+    """x up to `_TAIL`, and the factor by which S has fallen beyond.
+
+    The guess (Abramowitz and Stegun, 26.2.23) is within 5e-4, so two of Halley's steps leave only round-off.
+    """
+    if saturation < _AT_TAIL:
+        return _TAIL, _AT_TAIL / max(saturation, 1e-300)
+    tail = max(min(saturation, deficit), 1e-300)
+    t = sqrt(-2 * log(tail))
+    x = t - (2.515517 + t * (0.802853 + t * 0.010328)) / (1 + t * (1.432788 + t * (0.189269 + t * 0.001308)))
+    for _ in range(2):
+        step = (0.5 * erfc(x / sqrt(2)) - tail) * sqrt(2 * pi) * exp(0.5 * x * x)
+        x += step / (1 - 0.5 * x * step)
+    return x if saturation < deficit else -x, 1.0
+
+
+def _conductivity_law(inputs: Any, numbers: Any, out: Any) -> None:
+    sigma, l, ks = numbers[1], numbers[2], numbers[3]
+    x, beyond = _deviate(inputs[0], inputs[1])
+    saturation, bracket = max(inputs[0], _AT_TAIL), 0.5 * erfc((x + sigma) / sqrt(2))
+    k = ks * (sqrt(saturation) if l == 0.5 else saturation**l) * bracket * bracket
+    out[0] = k / beyond
+    out[1] = k / saturation if beyond > 1 else k * (l / saturation + 2 * exp(-sigma * (x + 0.5 * sigma)) / bracket)
+
+
+def _head_law(inputs: Any, numbers: Any, out: Any) -> None:
+    median, sigma = numbers[0], numbers[1]
+    x, beyond = _deviate(inputs[0], inputs[1])
+    out[0] = -median * exp(sigma * (x + (beyond - 1) / _TAIL))

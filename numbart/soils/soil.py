@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Annotated, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from numbart.runtime.elementary import log, log1p
+from numbart.runtime.jit import inline
+from numbart.runtime.lanes import any_of, where
 from numbart.soils.hysteresis import HysteresisTable
 from numbart.soils.immobile import ImmobileWater
 from numbart.values.kinds import FormulaText, NumberOrFormula, SpaceValue
@@ -121,9 +124,13 @@ class Soil(SoilTable):
         raise NotImplementedError
 
     def wetted(self) -> LawSoil:
-        """The soil whose curve is this one's main wetting curve, less any trapped air. Raises ValueError if none is."""
+        """The soil whose curve is this one's main wetting curve, less any trapped air. Raises ValueError if none is.
+
+        Unless it has another n, or keeps an air entry, it must be this curve on a smaller scale of head.
+        """
         raise ValueError(
-            'hysteresis needs model = "van-genuchten" or "gardner", or a texture; fit one of those, or leave it out'
+            'hysteresis needs model = "van-genuchten", "brooks-corey", "kosugi" or "gardner", or a texture; fit one of '
+            "those, or leave it out"
         )
 
 
@@ -142,7 +149,18 @@ class LawSoil(Soil):
         """For hysteresis: from S and 1 − S, with the numbers of `law`, it writes K and dK/dS."""
         raise NotImplementedError
 
+    def head_law(self) -> Law:
+        """Likewise, it writes the head."""
+        raise NotImplementedError
+
 
 def check_connectivity(l: float, least: float) -> None:
     if l <= least:
         raise ValueError(f"l = {l:g} makes conductivity grow as the soil dries; it must be above {least:.4g}")
+
+
+@inline
+def log_of(saturation: Any, deficit: Any) -> Any:
+    """ln S, with all its digits near saturation too."""
+    found = log(max(saturation, 1e-300))
+    return where(deficit < 0.01, log1p(-deficit), found) if any_of(deficit < 0.01) else found

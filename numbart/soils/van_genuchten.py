@@ -16,7 +16,7 @@ from numbart.runtime.elementary import exp, expm1, log, log1p
 from numbart.runtime.jit import inline
 from numbart.runtime.lanes import any_of, where
 from numbart.soils.hysteresis import MOST_CROSSING
-from numbart.soils.soil import Law, LawSoil, NotNegative, Positive, Shape, check_connectivity
+from numbart.soils.soil import Law, LawSoil, NotNegative, Positive, Shape, check_connectivity, log_of
 
 Steepness = Annotated[float, Field(gt=1, le=25)]
 
@@ -72,6 +72,9 @@ class VanGenuchten(LawSoil):
     def conductivity_law(self) -> Law:
         return _conductivity_law
 
+    def head_law(self) -> Law:
+        return _head_law
+
     def _saturation(self, suction: np.ndarray) -> np.ndarray:
         logarithm = np.logaddexp(0, self.n * np.log(self.alpha * suction))
         return np.exp((1 / self.n - 1) * (logarithm - np.log1p((self.alpha * self.air_entry) ** self.n)))
@@ -122,3 +125,9 @@ def _conductivity_law(inputs: Any, numbers: Any, out: Any) -> None:
     factor = ks * (sqrt(saturation) if l == 0.5 else saturation**l) * bracket
     out[0] = factor * bracket
     out[1] = factor * (l * bracket + 2 * y * power / rest) / saturation
+
+
+def _head_law(inputs: Any, numbers: Any, out: Any) -> None:
+    alpha, n, m, stretch = numbers[0], numbers[1], numbers[2], numbers[5]
+    x = expm1(log_of(inputs[0] * (1 / stretch), (inputs[1] + (stretch - 1)) * (1 / stretch)) * (-1 / m))
+    out[0] = exp(log(x) * (1 / n)) * (-1 / alpha)

@@ -1,4 +1,4 @@
-"""What soils with hysteresis remember: each pair's stack of reversal points, as `soils/scanning.py` describes it.
+"""What soils with hysteresis remember, for all pairs: the stacks that `soils/history.py` describes.
 
 It is part of the state. Iterations only read it, so it has one copy, which `remember` moves on after an accepted step.
 """
@@ -10,62 +10,30 @@ from typing import Any
 
 import numpy as np
 
-from numbart.runtime.intrinsics import call, pointer, stack
-from numbart.runtime.jit import address_of, inline
+from numbart.runtime.intrinsics import pointer, stack
+from numbart.runtime.jit import inline
 from numbart.runtime.routines import feature, routine
 from numbart.runtime.structs import Ints, Struct
 from numbart.runtime.threads import share
 from numbart.runtime.workers import shared
-from numbart.soils.response import PAIR, ROOM, THIN, retention, wetting
-from numbart.soils.scanning import (
-    DEFICIT,
-    DRYING,
-    ENTRY,
+from numbart.soils.history import (
+    FAR,
     FIELDS,
-    HAS_KS,
     IS_OPEN,
-    K_LAW,
-    K_LAW_IN_LANES,
-    K_LOST,
-    LAW,
-    LAW_IN_LANES,
-    MAIN,
-    MAIN_DEFICIT,
-    NUMBERS,
-    OFFSET,
-    PAIRS,
+    LEVELS,
     PLAYS,
-    POINTS,
-    REST,
-    SCALE,
-    THIN_ZONE,
-    TOPS,
     TRAP_FIELDS,
     TRAP_WIDTH,
-    TRAPPED,
     TRAPS,
-    WETTING,
     WIDTH,
     P,
-    S,
-    branch_at,
-    is_past,
-    main_curve,
-    point_of,
-    scanning_law,
-    scanning_law_in_lanes,
-    top_of,
-    trap_at,
-    trap_of,
 )
+from numbart.soils.hysteretic_laws import install
+from numbart.soils.play import arrive_by_play, begin_play
+from numbart.soils.response import PAIR, ROOM, retention
+from numbart.soils.turning import arrive_by_scaling, begin_scaling
 from numbart.water.domain import Domain
 from numbart.water.laws import Water
-
-MOST_REVERSALS = 20  # that are open at once, each inside the last. One more, and the loop before it is forgotten
-LEVELS = MOST_REVERSALS + 3
-LEAST_TURN = 1e-6  # of |p| + the soil's scale; a smaller turn is followed, but not remembered
-GIVE = 1e-4  # by play, the slope between the main curves against the wetting curve's. With none, heads have no inertia
-FAR = 1e300  # the p of dry soil, and less that of saturated soil: neither is ever passed
 
 
 class Reversals(Struct):
@@ -78,36 +46,15 @@ class Reversals(Struct):
         self.domain, self.tops = domain, np.zeros(pairs, np.int64)
         self.points = np.zeros((LEVELS, pairs, WIDTH))  # levels that are never reached take no memory
         self.traps = np.zeros((pairs, 2, TRAP_WIDTH))
-        self._numbers = [self._install(index) for index in domain.records.wetting]
-        soils = domain.problem.soils
+        soils, history = domain.problem.soils, (self.points, self.tops, self.traps)
+        self._numbers = [
+            install(soils[index], domain.soils[index], wetting.table[0], history)
+            for index, wetting in domain.records.wetting.items()
+        ]
         starts = np.array([getattr(soil.hysteresis, "start", None) == "wetting" for soil in soils])
         opens = np.array([getattr(soil.hysteresis, "model", None) == "kool-parker" for soil in soils])
         self._is_open = opens[domain.pairs.soil]
         _begin(self, starts[domain.pairs.soil])
-
-    def _install(self, index: int) -> np.ndarray:
-        """Put the scanning law in the place of the soil's own."""
-        soil: Any = self.domain.problem.soils[index]
-        record, numbers = self.domain.soils[index], np.zeros(NUMBERS)
-        numbers[POINTS], numbers[TOPS] = self.points.ctypes.data, self.tops.ctypes.data
-        numbers[LAW], numbers[K_LAW] = record["curve"], address_of(soil.conductivity_law())
-        numbers[DRYING] = record["curve_numbers"]
-        numbers[WETTING] = self.domain.records.wetting[index].table[0]["curve_numbers"]
-        numbers[PAIRS], numbers[PLAYS] = len(self.tops), soil.hysteresis.model == "play"
-        numbers[IS_OPEN] = soil.hysteresis.model == "kool-parker"
-        numbers[ENTRY], numbers[THIN_ZONE] = record["entry"], THIN * record["scale"]
-        numbers[TRAPPED] = soil.hysteresis.trapped(soil.theta_r, soil.theta_s)
-        if soil.hysteresis.wetting_ks is not None:
-            numbers[HAS_KS], numbers[K_LOST] = True, 1 - soil.hysteresis.wetting_ks / soil.ks
-        if not numbers[PLAYS] and (numbers[TRAPPED] or numbers[K_LOST]):
-            numbers[TRAPS] = self.traps.ctypes.data
-        if record["curve_lanes"]:
-            numbers[LAW_IN_LANES] = record["curve_lanes"]
-            numbers[K_LAW_IN_LANES] = address_of(soil.conductivity_law(), in_lanes=True)
-            record["curve_lanes"] = address_of(scanning_law_in_lanes, in_lanes=True)
-        record["curve"], record["curve_numbers"] = address_of(scanning_law), numbers.ctypes.data
-        record["remembers"] = 1
-        return numbers
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Nodal arrays for a checkpoint. Collective."""
@@ -177,150 +124,20 @@ def _remember(part: int, parts: int, reversals: Reversals, water: Water) -> None
             reversals.tops[pair] = _arrive(soil, pair, state, here, out)
 
 
-@routine
+@inline
 def _arrive(soil: Any, pair: int, state: tuple[float, float, float], here: Any, out: Any) -> int:
     """Add a point, of p, S and 1 − S, to a pair's history. Returns the new top."""
-    numbers = pointer(soil.curve_numbers, np.float64)
-    p, top = min(state[0], soil.entry), top_of(numbers, pair)
-    furthest = point_of(numbers, pair, top)[P]
-    if p == furthest:
-        return top
-    if numbers[PLAYS]:
-        return _arrive_by_play(numbers, pair, (p, state[1], state[2]), here, out)
-    level = branch_at(numbers, pair, p) + 1
-    if level > top and abs(p - furthest) <= LEAST_TURN * (abs(p) + soil.scale):
-        return top
-    saturation, deficit = state[1], state[2]
-    if numbers[TRAPS] and (
-        level > 2 or numbers[IS_OPEN]
-    ):  # the apparent ones, which the state has too few digits to give
-        main, main_deficit = _main_at(numbers, level - 1, p, here, out)
-        branch = point_of(numbers, pair, level - 1)
-        saturation, deficit = (
-            branch[OFFSET] + branch[SCALE] * main,
-            max(branch[REST] + branch[SCALE] * main_deficit, 0.0),
-        )
-    if numbers[IS_OPEN] and level > top:
-        level = _open_loop(numbers, pair, level)
-    forgets = level == LEVELS
-    level -= 2 * forgets
-    point, behind = point_of(numbers, pair, level), point_of(numbers, pair, level - 1)
-    point[P], point[S], point[DEFICIT] = p, saturation, deficit
-    if level > top or forgets:  # a reversal
-        behind[MAIN], behind[MAIN_DEFICIT] = _main_at(numbers, level, behind[P], here, out)
-    if forgets:  # the outer branch goes on from here
-        _join(numbers, pair, level - 1, point, behind, here, out)
-    _join(numbers, pair, level, point, point, here, out)
-    if numbers[TRAPS] and (level == 2 or numbers[IS_OPEN]):
-        _set_trap(soil, pair, level, here, out)
-    return level
-
-
-@inline
-def _main_at(numbers: Any, level: int, p: float, here: Any, out: Any) -> tuple[float, float]:
-    """M and 1 − M for the direction of branch `level`."""
-    if p >= numbers[ENTRY]:
-        return 1.0, 0.0
-    if p == -FAR:
-        return 0.0, 1.0
-    main, deficit, _ = main_curve(int(numbers[LAW]), numbers, DRYING if level & 1 else WETTING, p, here, out)
-    return main, deficit
-
-
-@inline
-def _join(numbers: Any, pair: int, level: int, start: Any, branch: Any, here: Any, out: Any) -> None:
-    """Stretch a main curve from the point `start` to point `level` − 1, and write it into the point `branch`."""
-    main, main_deficit = _main_at(numbers, level, start[P], here, out)
-    end = point_of(numbers, pair, level - 1)
-    saturation, deficit = end[S], end[DEFICIT]
-    rise = wetting(saturation, deficit, start[S], start[DEFICIT])
-    run = wetting(end[MAIN], end[MAIN_DEFICIT], main, main_deficit)
-    branch[SCALE] = scale = max(rise / run, 0.0) if run != 0 else 0.0
-    if level & 1:  # each from the end at which it is small
-        branch[OFFSET], branch[REST] = saturation - scale * end[MAIN], start[DEFICIT] - scale * main_deficit
-    else:
-        branch[OFFSET], branch[REST] = start[S] - scale * main, deficit - scale * end[MAIN_DEFICIT]
-
-
-@inline
-def _regained(lost: float, most: float) -> float:
-    """Land's (1968) rule: the share of a loss that wetting makes good, where `most` of a total loss would remain."""
-    return (1 - most) * lost / (most + (1 - most) * lost) if most > 0 else 1.0
-
-
-@routine
-def _set_trap(soil: Any, pair: int, level: int, here: Any, out: Any) -> None:
-    """Let the true S and K of branch `level` go on from those of the branch before.
-
-    The further a soil has drained, the more air it traps. With `wetting_ks`, K follows the same rule.
-    """
-    numbers = pointer(soil.curve_numbers, np.float64)
-    point, trap = point_of(numbers, pair, level), trap_of(numbers, pair, level)
-    here[0], here[1], out[0] = point[S], point[DEFICIT], 0.0
-    if point[S] > 0 and numbers[HAS_KS]:
-        call(int(numbers[K_LAW]), here, int(numbers[DRYING]), out)
-    offset, scale, rest, k_offset, k_scale = trap_at(numbers, pair, level - 1)
-    saturation, deficit, k = offset + scale * point[S], rest + scale * point[DEFICIT], k_offset + k_scale * out[0]
-    if level & 1:
-        scale, k_scale = saturation / point[S] if point[S] > 0 else 1.0, k / out[0] if out[0] > 0 else 1.0
-    else:  # at most 1, or rewetting would drive out air
-        loss, apparent_loss = max(1 - k / soil.ks, 0.0), 1 - out[0] / soil.ks
-        gain, k_gain = _regained(deficit, numbers[TRAPPED]) * deficit, _regained(loss, numbers[K_LOST]) * loss
-        scale = gain / point[DEFICIT] if gain < point[DEFICIT] else 1.0
-        k_scale = k_gain / apparent_loss if k_gain < apparent_loss else 1.0
-    trap[0], trap[1], trap[2] = saturation - scale * point[S], scale, max(deficit - scale * point[DEFICIT], 0.0)
-    trap[3], trap[4] = k - k_scale * out[0], k_scale
-    if level & 1:  # exactly, for dry soil
-        trap[0] = trap[3] = 0.0
-
-
-@inline
-def _open_loop(numbers: Any, pair: int, level: int) -> int:
-    """Forget all before the reversal that a new point at `level` shows. Returns that point's level instead."""
-    if level == 3:
-        point = point_of(numbers, pair, 2)
-        point[P], point[S], point[DEFICIT] = -FAR, 0.0, 1.0
-        return level
-    first, last = point_of(numbers, pair, 1), point_of(numbers, pair, 3)
-    first[OFFSET], first[SCALE], first[REST] = last[OFFSET], last[SCALE], last[REST]
-    return 2
-
-
-@inline
-def _arrive_by_play(numbers: Any, pair: int, state: tuple[float, float, float], here: Any, out: Any) -> int:
-    """Only the last point on a main curve counts: point 2 if that is the drying one, or else point 3."""
-    (p, saturation, deficit), top = state, top_of(numbers, pair)
-    last = point_of(numbers, pair, top)
-    main, main_deficit = _main_at(numbers, 2, p, here, out)
-    gain = wetting(saturation, deficit, last[OFFSET] + last[SCALE] * main, last[REST] + last[SCALE] * main_deficit)
-    if is_past(top - 1, p, last[P]):
-        level = top
-    elif abs(gain) > 1e-13 * min(saturation, deficit) + 1e-15 * (numbers[ENTRY] != 0):
-        level = 3 if gain > 0 else 2
-    else:
-        return top
-    point_of(numbers, pair, 2)[P] = -FAR
-    point = point_of(numbers, pair, level)
-    point[P], point[S], point[DEFICIT] = state
-    point[SCALE] = scale = min(GIVE, deficit / main_deficit) if main_deficit > 0 else GIVE
-    point[OFFSET], point[REST] = saturation - scale * main, max(deficit - scale * main_deficit, 0.0)
-    return level
+    if pointer(soil.curve_numbers, np.float64)[PLAYS]:
+        return arrive_by_play(soil, pair, state[0], here, out)
+    return arrive_by_scaling(soil, pair, state, here, out)
 
 
 @inline
 def _begin_pair(reversals: Reversals, soil: Any, pair: int, is_wetting: bool, here: Any, out: Any) -> None:
-    numbers = pointer(soil.curve_numbers, np.float64)
-    for level in range(3):
-        point, full = point_of(numbers, pair, level), 1.0 if level == 1 or (level == 2 and not is_wetting) else 0.0
-        point[P] = FAR if level == 1 else soil.entry if full else -FAR
-        point[S], point[DEFICIT], point[MAIN], point[MAIN_DEFICIT] = full, 1 - full, full, 1 - full
-        point[OFFSET], point[SCALE], point[REST] = (0.0, 1.0, 0.0) if level == 1 else (full, 0.0, 1 - full)
-    if not numbers[PLAYS]:
-        _join(numbers, pair, 2, point_of(numbers, pair, 2), point_of(numbers, pair, 2), here, out)
-    if numbers[TRAPS]:
-        trap = trap_of(numbers, pair, 1)
-        trap[0], trap[1], trap[2], trap[3], trap[4] = 0.0, 1.0, 0.0, 0.0, 1.0
-        _set_trap(soil, pair, 2, here, out)
+    if pointer(soil.curve_numbers, np.float64)[PLAYS]:
+        begin_play(soil, pair, is_wetting)
+    else:
+        begin_scaling(soil, pair, is_wetting, here, out)
     reversals.tops[pair] = 2
 
 

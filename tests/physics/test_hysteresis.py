@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
+from scipy.special import ndtr
 
 import numbart
-from numbart.water.reversals import MOST_REVERSALS
+from numbart.soils.history import MOST_REVERSALS
 from tests.physics.cases import CLAY, DRAINS, GARDNER, LOAM, SAND, SCHEMES, TENSION, column, crooked, simulation, solve
 
 SOIL = {"model": "van-genuchten", "theta_r": 0, "theta_s": 0.4, "alpha": 3.0, "n": 4, "ks": 1e3}
@@ -154,6 +155,55 @@ def test_with_an_air_entry_a_wetted_soil_conducts_as_one_drained_to_the_same_wat
     assert result.rates["water_in:top"][-1] == approx(expected, rel=1e-5)
 
 
+OTHER_CURVES = {
+    "brooks-corey": ({"air_entry": 0.1, "pore_index": 1.5}, lambda head: max(-head / 0.1, 1) ** -1.5),
+    "kosugi": ({"median": 0.1, "sigma": 0.9}, lambda head: ndtr(-np.log(-head / 0.1) / 0.9)),
+}
+
+
+def other_curve(name, **keys):
+    soil = {"model": name, "theta_r": 0, "theta_s": 0.4, "ks": 1e3} | OTHER_CURVES[name][0]
+    return soil | {"hysteresis": {"wetting_alpha": 20, **keys}}
+
+
+@pytest.mark.parametrize("cells", [2, 16], ids=["one by one", "in lanes"])
+@pytest.mark.parametrize("name", OTHER_CURVES)
+def test_other_curves_wet_on_a_smaller_scale_of_head(name, cells):
+    dries = OTHER_CURVES[name][1]
+
+    def wets(head):
+        return dries(2 * head) if head else 1.0
+
+    low = -0.4, dries(-0.4)
+    high = -0.07, between(wets, -0.07, low, (0, 1))
+    expected = [1, low[1], high[1], between(dries, -0.2, high, low), dries(-0.5), 1]
+    heads = [0, -0.4, -0.07, -0.2, -0.5, 0]
+    assert saturations(other_curve(name), heads, cells=cells) == approx(expected, abs=1e-6)
+    expected = [1, low[1], low[1], wets(-0.07), wets(-0.07), dries(-0.5), 1]
+    heads = [0, -0.4, -0.25, -0.07, -0.12, -0.5, 0]
+    assert saturations(other_curve(name, model="play"), heads, cells=cells) == approx(expected, abs=2e-4)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("name", OTHER_CURVES)
+def test_other_curves_conduct_as_they_do_when_drained_to_the_same_water(name, model):
+    soil = other_curve(name, model=model, start="wetting", wetting_theta_s=0.32)
+    result = solve(column(soil, -0.08, {"head": -0.08}, DRAINS, 1e-3))
+    assert result.theta[-1] == approx(0.32 * OTHER_CURVES[name][1](-0.16))
+    drained = numbart.curves(soil, np.linspace(-0.3, -0.1, 20001))
+    expected = np.interp(result.theta[-1][0], drained["theta"], drained["conductivity"])
+    assert result.rates["water_in:top"][-1] == approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("name", OTHER_CURVES)
+def test_other_curves_weather_storms_with_tau_alike_at_both_orders(name, model):
+    case = column(other_curve(name, model=model) | {"ks": 0.25, "tau": 0.001}, -0.3, STORMS, DRAINS, cells=40)
+    results = [solve(case | {"time": {"end": 1, "order": order, "tolerance": 2e-5}}) for order in (1, 2)]
+    assert results[0].theta[-1] == approx(results[1].theta[-1], abs=2e-3)
+    assert all(abs(each.budget["water_error"][-1]) < 1e-7 for each in results)
+
+
 def layers(model="scaling", **tables):
     soils = [looped(LOAM, model=model, wetting_theta_s=0.4) | {"tau": 0.01}, GARDNER | {"where": "z < -0.2"}]
     soils.append(looped(SAND, model=model, start="wetting") | {"where": "z < -0.3"})
@@ -211,6 +261,9 @@ def test_soil_that_is_full_but_for_trapped_air_drains_at_the_rate_that_is_asked(
         (looped(SOIL, wetting_ks=2e3), "at most ks"),
         (looped(SOIL, wetting_ks=1, model="play"), 'needs model = "scaling"'),
         (looped(GARDNER, wetting_n=2), "leave it out"),
+        (other_curve("kosugi", wetting_n=2), "leave it out"),
+        (other_curve("kosugi", wetting_alpha=5), "below 1 / median = 10"),
+        (other_curve("brooks-corey", wetting_alpha=5), "below 1 / air_entry = 10"),
         (looped(SOIL) | {"model": "durner", "alpha": [1, 2], "n": [2, 2], "weight": 0.5}, "van-genuchten"),
         (SOIL | {"hysteresis": True}, "must be a table"),
     ],

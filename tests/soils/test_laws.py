@@ -79,6 +79,18 @@ def test_a_law_and_its_slopes_keep_their_digits_from_wet_to_oven_dry(soil, in_la
             np.testing.assert_allclose(found, expected, rtol=1e-7)
 
 
+@pytest.mark.parametrize("name", [name for name in LAWS if "durner" not in name])
+def test_the_laws_by_saturation_give_back_the_head_and_its_conductivity(name):
+    soil = MODELS[LAWS[name]["model"]](**LAWS[name])
+    for suction in LAWS[name].get("air_entry", 0) + np.logspace(-3, 4, 15):
+        saturation, deficit, slope, k, k_slope = evaluate(soil, -suction, 5)
+        head, found = (
+            call(address_of(law), [saturation, deficit], soil.law()[1], 2)
+            for law in (soil.head_law(), soil.conductivity_law())
+        )
+        np.testing.assert_allclose([head[0], *found], [-suction, k, k_slope / slope], rtol=1e-7)
+
+
 @each_soil
 def test_a_run_has_the_textbook_water_content_and_drains_at_the_textbook_conductivity(soil):
     for head in (-0.6, -0.05, -0.01, 0.0):
