@@ -183,13 +183,11 @@ def correct_group(equations: Equations, group: System) -> bool:
         if not correct(correction):
             correction.linear.failed_at = equations.iterations
             return fail(equations, HIGH_ORDER, 0, solute.species.number)
-    if group.has_stores and len(group.solutes) > 1:
-        _settle_rivals(equations, group)
-    return True
+    return not (group.has_stores and len(group.solutes) > 1) or _settle_rivals(equations, group)
 
 
 @feature
-def _settle_rivals(equations: Equations, group: System) -> None:
+def _settle_rivals(equations: Equations, group: System) -> bool:
     moving = False
     for solute in group.solutes:
         moving |= equations.corrections[solute.species.number].was_needed
@@ -201,3 +199,4 @@ def _settle_rivals(equations: Equations, group: System) -> None:
                 moving |= yield_to_rivals(equations.corrections[solute.species.number], stores, equations.corrected)
         if not moving:
             break
+    return not moving or fail(equations, SOLUTE_UNCONVERGED, SWEEPS, group.solutes[0].species.number)

@@ -245,14 +245,14 @@ def absorb(part: int, parts: int, capacity: Capacity, added: np.ndarray, c: np.n
         target = abs(signed)
         low, high = 1e-300, target / capacity.linear[node] if capacity.linear[node] > 0 else 1e100
         value = c[node] if low < c[node] < high else high
-        for _ in range(100 if high > low else 0):
+        for attempt in range(100 if high > low else 0):  # after 30, halving alone closes the bracket to round-off
             amount, slope = absorbed(capacity, node, value)
             if abs(amount - target) <= 1e-15 * target:
                 break
             low, high = (low, value) if amount > target else (value, high)
             new = value * (target / amount) ** (amount / (value * slope))
             settled = abs(new - value) <= 1e-9 * value or (new <= 1e-300 and value < 1e-100)  # or it underflows
-            value = new if settled or low < new < high else sqrt(low) * sqrt(high)
+            value = new if settled or (attempt < 30 and low < new < high) else sqrt(low) * sqrt(high)
             if settled:
                 break
         c[node] = value if signed >= 0 else -value

@@ -15,7 +15,7 @@ from numbart.solutes.correction import Correction
 from numbart.solutes.store_balance import AGAIN_BUT_DECAY, add_stores
 from numbart.solutes.stores import Stores
 
-SWEEPS = 30  # each conserves every amount, so what they leave undone is only a shift between a node's stores
+SWEEPS = 1000  # a few do, unless the interface is full and holds nearly all of the solutes
 SETTLED = 1e-6  # of a solute's largest concentration
 
 

@@ -190,7 +190,7 @@ def _share_with_sites(record: Any, linear: float, sites: float, target: float, c
     if not (target > 0 and high > low):
         return 0.0
     c = c if low < c < high else high
-    for _ in range(100):
+    for attempt in range(100):
         amount, slope = isotherm_at(record, c, here, out)
         amount, slope = linear * c + sites * amount, linear + sites * slope
         low, high = (low, c) if amount > target else (c, high)
@@ -200,8 +200,8 @@ def _share_with_sites(record: Any, linear: float, sites: float, target: float, c
         new = c * (target / amount) ** (amount / (c * slope))
         if new <= 1e-300 and c < 1e-100:  # every isotherm is straight here, so the root underflows
             return 0.0
-        c = new if low < new < high else sqrt(low) * sqrt(high)
-    return c
+        c = new if attempt < 30 and low < new < high else sqrt(low) * sqrt(high)
+    return c if c < 1e-100 else np.nan  # the bracket has closed: on a root too small for its digits, or on none
 
 
 @inline

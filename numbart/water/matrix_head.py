@@ -5,7 +5,7 @@
 
 from __future__ import annotations
 
-from math import exp, expm1, log1p, sqrt
+from math import exp, expm1, log1p, nan, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from numbart.runtime.routines import feature
 
 WETTEST, DRIEST = 1e-14, 1e14  # α times the suction, beyond which the curve is level
 RAMP = 1e-3  # and below which k is a straight line: for n near 1 it all but jumps at saturation
+NEWTON_STEPS, HALVINGS = 20, 60  # those close any bracket to round-off, where Newton's steps have crept or cycled
 
 
 class _Curve(NamedTuple):
@@ -57,8 +58,8 @@ def follow_head(shape: np.ndarray, old: float, head: float, reach: float) -> tup
     least, most = WETTEST / alpha, DRIEST / alpha
     suction = min(max((max(old, 1e-300) ** (n / (1 - n)) - 1 if old < 1 else 0.0) ** (1 / n) / alpha, least), most)
     low, high = max(min(suction, -head), least), min(max(suction, -head), most)
-    low, saturation, slope = least if old >= 1 else low, old, 0.0
-    for _ in range(100):
+    low = least if old >= 1 else low
+    for attempt in range(NEWTON_STEPS + HALVINGS):
         own, drop = _curve(shape, -suction), head + suction
         excess = own.saturation - old - reach * (pores.k + own.k) * drop
         stiffness = own.slope + reach * (pores.k + own.k - own.k_slope * drop)
@@ -68,6 +69,6 @@ def follow_head(shape: np.ndarray, old: float, head: float, reach: float) -> tup
         if abs(step) <= 1e-9 * suction:
             return min(saturation - own.slope * step, 1.0), max(slope, 0.0)
         if high - low <= 1e-15 * high:
-            break
-        suction = suction + step if low < suction + step < high else sqrt(low * high)
-    return saturation, max(slope, 0.0)
+            return saturation, max(slope, 0.0)
+        suction = suction + step if attempt < NEWTON_STEPS and low < suction + step < high else sqrt(low * high)
+    return nan, nan
