@@ -6,6 +6,8 @@ guess does not decide the answer, the search begins in wet soil, with a step so 
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 
 from numbart.assembly.pairs import position
@@ -17,6 +19,7 @@ from numbart.water.forcing import read_forcing
 from numbart.water.laws import TIED
 from numbart.water.richards import begin, evaluate
 from numbart.water.surface import AT_CEILING, FREE
+from numbart.water.updates import DUST
 
 # Steps, in the time that the fastest soil takes to pass the mesh's height of water:
 SHORTEST, FIRST, ENDLESS, LONGEST = 1e-12, 1e-3, 1e12, 1e60
@@ -39,7 +42,7 @@ def settle(stages: Stages) -> None:
             return
         stages.new.water.values[:] = guess
         search.wet()
-    if not search.march(FIRST, patient=True):
+    if not (search.march(FIRST, patient=True) or search.settle_for_water()):
         raise ConvergenceError(f"No steady flow was found: {search.reason}.")
 
 
@@ -54,6 +57,7 @@ class _Search:
         self._auto.newton.limit = self._domain.problem.solver.max_iterations or 40
         self.unit = float(np.ptp(self._domain.part.mesh.bounds, axis=0).max() / self._domain.soils["ks"].max())
         self.reason, start = "", self._domain.problem.time.start
+        self._but_for_dust: tuple[np.ndarray, str] | None = None  # see `settle_for_water`; and where heads still move
         read_forcing(self._domain.workers, self._flow.forcing, start, start, start)
         forcing, contacts = self._flow.forcing, self._domain.contacts
         total_head = forcing.head + self._domain.elevation[contacts.nodes]
@@ -106,11 +110,15 @@ class _Search:
                 step, growth = step / 10, 2.0
                 continue
             if fault := self._runs_away():
-                self.reason = fault
+                self.reason, self._but_for_dust = fault, None
                 return False
-            change, where = self._largest_change()
+            (change, where), is_wet_still = self._largest_change(), self._largest_change(DUST)[0] <= STILL
             if self.is_steady(step * self.unit, ROUGH if step >= ENDLESS and change <= STILL else SETTLED):
                 return True
+            if not is_wet_still:
+                self._but_for_dust = None
+            elif step >= ENDLESS and self.is_steady(step * self.unit, np.inf):
+                self._but_for_dust = self._flow.water.values.copy(), where
             growth = min(growth**2, 100.0) if equations.iterations - before < 10 else growth
             step = min(step * growth, LONGEST)
         self.reason = self._diagnosis.too_dry(stages.old, 0.01) or (
@@ -119,11 +127,27 @@ class _Search:
         )
         return False
 
-    def _largest_change(self) -> tuple[float, str]:
-        """Of a head in the last step, against its size; and in words."""
-        domain = self._domain
-        old, new = self._stages.old.water.head[: domain.owned], self._flow.water.head[: domain.owned]
-        change = np.abs(new - old) / (np.abs(new) + domain.scale)
+    def settle_for_water(self) -> bool:
+        """Go back to the last balanced state in which an endless step moved only the heads of soil with no water left.
+
+        Such soil may conduct less than the round-off of its neighbours, and then no step resolves those heads.
+        """
+        if self._but_for_dust is None:
+            return False
+        self._flow.water.values[:], where = self._but_for_dust
+        warnings.warn(
+            f"the steady water contents and flows were found, but not the heads where the saturation is below {DUST:g}"
+            f": {where}. That soil conducts too little for its balance to be resolved, so do not use those heads.",
+            stacklevel=2,
+        )
+        return self.is_steady(ENDLESS * self.unit, np.inf)
+
+    def _largest_change(self, least: float = 0.0) -> tuple[float, str]:
+        """Of a head in the last step, against its size, in soil of at least this saturation; and in words."""
+        domain, before = self._domain, self._stages.old.water
+        old, new = before.head[: domain.owned], self._flow.water.head[: domain.owned]
+        counts = domain.layout.per_node(1.0 * (np.maximum(before.saturation, self._flow.water.saturation) >= least))
+        change = np.abs(new - old) / (np.abs(new) + domain.scale) * (counts[: domain.owned] > 0)
         node = change.argmax()
         moves = "falling" if new[node] < old[node] else "rising"
         text = f"the head at {position(domain.part.points[node])} is {new[node]:.4g} and still {moves}"
