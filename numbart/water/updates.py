@@ -23,6 +23,7 @@ from numbart.runtime.structs import Doubles, Struct, Table
 from numbart.runtime.threads import share
 from numbart.runtime.workers import Largest, shared
 from numbart.soils.response import CAPILLARY_PRESSURE, ROOM, follow, invert, is_explicit, lowered_by, lowering, probe
+from numbart.water.kinks import cut_at_kink
 from numbart.water.laws import (
     BY_HEAD,
     BY_MISMATCH,
@@ -120,6 +121,8 @@ def _guarded(soil: Any, p: float, step: float, ratio: float, here: Any, out: Any
         new = min(max(p + step, 10 * p), (MOST_WETTING - 1) * soil.scale)
     elif p >= soil.inflection:
         new = _near_saturation(soil, p, step)
+        if soil.remembers and soil.exponent < 1 and p < soil.entry:
+            new = cut_at_kink(soil, p, step, new, here, out)
         if soil.kind == CAPILLARY_PRESSURE:  # stop at θ_r, or short of it if the suction there is infinite
             new = max(new, -soil.scale + 0.1 * (p + soil.scale) * (soil.driest > -inf))
     elif step > 0:
@@ -219,6 +222,7 @@ def move_safely(
             small = abs(step) <= SMALL_STEP * abs(p - soil.entry)
             wetting = slopes.theta[BY_HEAD, pair] * step
             small &= abs(wetting) <= SMALL_WETTING * soil.span * new.saturation[pair] * abs(by_head)
+            drains = p >= soil.entry > p + step and soil.exponent < 1  # so its K is about to fall vertically
             if not (small or min(p, p + step) >= soil.entry) or (
                 soil.kind == CAPILLARY_PRESSURE and p < -0.9 * soil.scale
             ):
@@ -231,7 +235,7 @@ def move_safely(
             else:
                 p, moved = p + step, probe(visit(point, node, pair, here), p + step, here, out)[2]
             distance = max(abs(moved - start), 1e-4 * scale)
-            steepness = abs(slopes.conductivity[BY_HEAD, pair]) + 1e-200 / soil.exponent
+            steepness = abs(slopes.conductivity[BY_HEAD, pair]) + (1e200 if drains else 1e-200) / soil.exponent
             if distance < least or (distance == least and steepness > steepest):
                 lead, lead_p, lead_head, least, steepest = pair, p, moved, distance, steepness
             wettest, pair = max(wettest, new.saturation[pair]), pairs.next[pair]
