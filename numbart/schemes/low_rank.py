@@ -80,9 +80,12 @@ def _project(work: LowRank, count: int) -> None:
 
 @routine
 def _eliminate(small: np.ndarray, count: int) -> None:
-    """Gauss and Jordan's method, which leaves the solution in the column after the matrix."""
+    """Gauss and Jordan's method, which leaves the solution in the column after the matrix.
+
+    Roots that take less from wetter soil can make A indefinite while J is not. A pivot is then negative.
+    """
     for row in range(count):
-        scale = 1 / small[row, row] if small[row, row] > LEAST_PIVOT else 0.0
+        scale = 1 / small[row, row] if abs(small[row, row]) > LEAST_PIVOT else 0.0
         for column in range(row, count + 1):
             small[row, column] *= scale
         for other in range(count):
