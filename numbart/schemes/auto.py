@@ -1,8 +1,8 @@
 """The default scheme: Newton's method, from ever better first guesses until it converges.
 
 After the plain one come the solutions of softened soils, then some iterations of the L-scheme and, if the step is
-fixed or shortening it has not helped, two kinds of continuation through shorter ones. A stage that succeeds
-has solved the true equations.
+fixed or shortening it has not helped, two kinds of continuation through shorter ones, and with roots Picard's
+iteration. A stage that succeeds has solved the true equations.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ from numbart.water.surface import pond_at
 from numbart.water.updates import Trend, extrapolate
 
 SOFTENINGS = (0.1, 0.02, 0.004, 0.0005)  # of the soil's scale of head
-MOST_RELAXATIONS = 5  # times the limit of iterations
+MOST_RELAXATIONS, MOST_DRIFT = 5, 20  # times the limit of iterations
 L_SHARES = (1.0, 0.3, 0.1, 0.03, 0.01, 0.003)  # of the soil's L, in the iterations that Newton falls back on
 STEADY_REACH = 1000  # times the stage in which the flow did not move; in a shorter one, a drift could hide in round-off
 
@@ -98,7 +98,11 @@ def solve_water(auto: Auto, trend: Trend, ahead: float) -> bool:
     if auto.may_continue and _again(auto, auto.start) and _approach(auto):
         return True
     can_fold = auto.is_steep or bool(flow.roots)  # where a wetter node may lose less, solutions come and go
-    return auto.may_continue and can_fold and not _has_run_dry(auto) and _again(auto, auto.start) and _settle(auto)
+    if not (auto.may_continue and can_fold) or _has_run_dry(auto):
+        return False
+    if _again(auto, auto.start) and _settle(auto):
+        return True
+    return bool(flow.roots) and _again(auto, auto.start) and _drift(auto)
 
 
 @routine
@@ -216,15 +220,37 @@ def _set_softening(auto: Auto, part: float) -> bool:
 @routine
 def _relax(auto: Auto) -> bool:
     """L-scheme iterations, which use no derivative of K, with less and less damping."""
-    equations, flow = auto.equations, auto.equations.flow
+    solved = True
     for index in range(min(len(L_SHARES), auto.newton.limit)):
-        flow.point.l.share = L_SHARES[index]
-        if not is_finite(evaluate(flow, TIED_L_SCHEME, index == 0)):
-            return fail(equations, NOT_FINITE, 0, -1)
-        if not take_iteration(equations, auto.water, 1e-2):
-            return False
-        move(flow, auto.water.linear.x[0], flow.no_change)
+        solved = solved and _take_l_iteration(auto, L_SHARES[index], index == 0)
+    return solved
+
+
+@routine
+def _take_l_iteration(auto: Auto, share: float, tie: bool) -> bool:
+    equations, flow = auto.equations, auto.equations.flow
+    flow.point.l.share = share
+    if not is_finite(evaluate(flow, TIED_L_SCHEME, tie)):
+        return fail(equations, NOT_FINITE, 0, -1)
+    if not take_iteration(equations, auto.water, 1e-2):
+        return False
+    move(flow, auto.water.linear.x[0], flow.no_change)
     return True
+
+
+@routine
+def _drift(auto: Auto) -> bool:
+    """Saturated soil stores nothing, so no shorter stage leads past a fold there. Roots that take less from wetter soil
+    make such folds. Picard's iteration drifts through one to the solution beyond, and Newton's method finishes."""
+    for count in range(1, MOST_DRIFT * auto.newton.limit + 1):
+        if not _take_l_iteration(auto, 0.0, count == 1):
+            return False
+        if count % auto.newton.limit == 0:
+            save(auto.equations, auto.reached)
+            if _converge(auto, auto.splits, False):
+                return True
+            _again(auto, auto.reached)
+    return False
 
 
 @routine

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from math import prod
+
 import numpy as np
 
 from numbart.problem.retention import has_matrix, stores_of
@@ -32,7 +34,7 @@ class State(Struct):
         shapes = [(solutes, nodes), (solutes, domain.owned), (solutes, len(domain.contacts.nodes)), (solutes,)]
         shapes += [(solutes, len(HELD) * held), (pairs,), (nodes,), (solutes, nodes)]
         shapes += [self.water.immobile.shape, (solutes, 3 * held)]
-        ends = np.cumsum([shape[0] * shape[-1] ** (len(shape) - 1) for shape in shapes])
+        ends = np.cumsum([prod(shape) for shape in shapes])
         self.values = np.zeros(ends[-1])
         parts = [part.reshape(shape) for part, shape in zip(np.split(self.values, ends[:-1]), shapes)]
         self.c, self.stored, self.pond_c, self.c_scale, self.held, *rates = parts
