@@ -33,11 +33,22 @@ def other_curve(dice, soil):
     return kept | {"model": "table", "head": heads, "theta": rows["theta"], "conductivity": rows["conductivity"]}
 
 
+def other_hysteretic_curve(dice, soil, model):
+    """Brooks and Corey's or Kosugi's, in place of van Genuchten's."""
+    kept, alpha = {key: value for key, value in soil.items() if key not in SHAPE_KEYS}, soil["alpha"]
+    kept["hysteresis"] = random_hysteresis(dice, kept | {"alpha": alpha}, model)
+    if dice.uniform() < 0.5:
+        return kept | {"model": "brooks-corey", "air_entry": 1 / alpha, "pore_index": min(soil["n"] - 1, 3)}
+    return kept | {"model": "kosugi", "median": 1 / alpha, "sigma": 10 ** dice.uniform(-0.5, 0.5)}
+
+
 def add_random_soils(dice, tables):
-    """Change the arguments of a `Problem` in place. Half stay as they are, and a third gain hysteresis."""
+    """Change the arguments of a `Problem` in place. Two fifths stay as they are, and as many gain hysteresis."""
     kind, model, soils = dice.uniform(), dice.choice(["scaling", "kool-parker", "play"]), tables["soils"]
     for index, soil in enumerate(soils):
         if kind < 1 / 3 and "alpha" in soil and (index == 0 or dice.uniform() < 0.8):
             soil["hysteresis"] = random_hysteresis(dice, soil, model)
         elif kind < 0.5 and "n" in soil:
             soils[index] = other_curve(dice, soil)
+        elif 0.5 <= kind < 0.6 and "n" in soil:
+            soils[index] = other_hysteretic_curve(dice, soil, model)

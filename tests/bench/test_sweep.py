@@ -3,7 +3,7 @@
 import pytest
 
 import numbart
-from bench.random_problems import random_problem, water_error
+from bench.random_problems import random_clay, random_problem, water_error
 from bench.stores import try_seed
 from bench.sweep import COLUMNS, attempt, texture_column
 
@@ -33,3 +33,13 @@ def test_the_sweep_counts_as_solve_does_and_stops_at_its_budget():
 def test_random_stores_keep_their_budgets_and_stay_positive(seed):
     error, least, _ = try_seed(seed)
     assert error < 1e-6 and least >= 0
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [lambda: random_problem(100493), lambda: random_problem(100621), lambda: random_clay(100208, 20, 1)],
+    ids=["play in a clay just below saturation", "roots that fold a saturated fringe", "two clays that meet"],
+)
+def test_newton_gets_past_kinks_and_folds(problem):
+    result = numbart.solve(problem())
+    assert water_error(result) < 1e-6 and result.summary["iterations"] < 15_000

@@ -6,6 +6,7 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 
 import numbart
+from numbart.water.matrix_head import follow_head
 from tests.physics.cases import DRAINS, LOAM, SAND, TAU, TENSION, column, crooked, unexplained
 
 MATRIX = {"theta_r": 0.02, "theta_s": 0.22, "alpha": 1, "n": 1.4, "exchange": 2}
@@ -78,3 +79,21 @@ def test_a_steady_start_is_in_balance_in_2d():
 def test_half_a_curve_is_refused():
     with pytest.raises(numbart.InputError, match="both alpha and n"):
         numbart.run(column(LOAM | {"immobile_water": MATRIX | {"n": None}}, -1))
+
+
+def test_a_step_of_the_matrix_ends_on_a_root_of_its_balance():
+    dice = np.random.default_rng(0)
+    for _ in range(20_000):
+        n, l, old = 1 + 10 ** dice.uniform(-1, 0.9), dice.uniform(-2, 3), dice.uniform(0.02, 1)
+        head, reach = -(10 ** dice.uniform(-2, 4)), 10 ** dice.uniform(-6, 8)
+        found = follow_head(np.array([1, n, l]), old, head, reach)[0]
+
+        def k(suction, n=n, l=l):
+            y = max(suction, 1e-3) ** n
+            k = (1 + y) ** (l * (1 / n - 1)) * np.expm1((1 / n - 1) * np.log1p(1 / y)) ** 2
+            return 1 - (1 - k) * suction / 1e-3 if suction < 1e-3 else k
+
+        ends = min(found * (1 + 1e-8), 1), found * (1 - 1e-8)
+        suctions = [(s ** (n / (1 - n)) - 1) ** (1 / n) for s in ends]
+        above, below = (s - old - reach * (k(-head) + k(own)) * (head + own) for s, own in zip(ends, suctions))
+        assert above * below <= 0 or max(suctions) > 1e14, (n, l, old, head, reach)

@@ -1,10 +1,13 @@
 """Steady flow against closed forms, from poor guesses, and where there is none."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
 
 import numbart
+from bench.random_problems import random_problem
 from tests.physics.cases import CLAY, DRAINS, GARDNER, LOAM, SAND, SCHEMES, TENSION, column, solve, textbook
 
 
@@ -93,3 +96,12 @@ def test_a_flow_with_no_steady_state_says_why(soil, top, bottom, reason):
 def test_what_cannot_be_steady_is_refused(case, message):
     with pytest.raises(numbart.InputError, match=message):
         solve(case)
+
+
+def test_heads_that_cannot_be_resolved_are_named_and_the_water_is_steady():
+    """Roots take all the rain, above a Gardner soil that conducts 1e-35 of its ks."""
+    start = random_problem(100331)
+    with pytest.warns(UserWarning, match="not the heads where the saturation is below 1e-07: the head at z ="):
+        result = numbart.solve(replace(start, time=numbart.Time(end=1e-3)))
+    assert result.rates["root_uptake"][-1] == approx(start.boundaries[0].rain.values[0], rel=1e-2)
+    assert result.theta[-1] == approx(result.theta[0], abs=1e-6)
