@@ -71,6 +71,7 @@ nav:
   - Evidence:
       - validation.md
       - convergence.md
+      - reliability.md
       - performance.md
       - bench/peers/README.md
       - bench/peers/hydrus_projects.md
