@@ -22,6 +22,7 @@ COUPLED = "import numbart; from bench.cases import recharge; numbart.solve(recha
 KERNELS = {
     "soil_laws": "soil laws",
     "assembly": "assembly of the flow",
+    "solute_assembly": "assembly of a solute",
     "product": "matrix product",
     "cycle": "multigrid cycle",
 }

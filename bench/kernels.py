@@ -1,6 +1,7 @@
 """The main kernels, each alone on one thread, on the trench's matrix after a step."""
 
 import ctypes
+from dataclasses import replace
 from time import perf_counter
 from timeit import repeat
 
@@ -15,6 +16,7 @@ from numbart.linear.multigrid.sparse import Sparse
 from numbart.runtime.lanes import LANES
 from numbart.runtime.ranks import Ranks
 from numbart.runtime.workers import Workers
+from numbart.solutes.equation import carry
 from numbart.stepping.simulation import Simulation
 from numbart.water.darcy import assemble_flow
 from numbart.water.laws import BY_HEAD
@@ -23,9 +25,11 @@ from numbart.water.richards import evaluate, evaluate_laws, hold
 
 class Kernels:
     def __init__(self, per_metre, soil=cases.SILT_LOAM):
-        simulation = Simulation(cases.trench(per_metre, soil, threads=1), Ranks())
+        problem = replace(cases.trench(per_metre, soil, threads=1), solutes=[{"dispersivity": (0.05, 0.005)}])
+        simulation = Simulation(problem, Ranks())
         simulation.advance(1)
         self.domain, self.flow = simulation.domain, simulation.equations.flow
+        self.solute = simulation.equations.solutes[0]
         evaluate(self.flow)
         self.values, pattern = self.flow.matrix.copy(), self.domain.pattern
         hold(self.flow, self.values, 1.0)
@@ -41,6 +45,9 @@ class Kernels:
         laws = flow.water.conductivity, flow.slopes.conductivity[BY_HEAD]
         mesh = domain.elements, domain.pattern, domain.rows
         assemble_flow(domain.workers, *mesh, flow.balance, *laws, flow.point.dt, 1.0, flow.matrix)
+
+    def solute_assembly(self):
+        carry(self.solute)
 
     def product(self):
         subtract_product(0, 1, *self.operator, 0, self.rhs, self.x[None], self.out)
@@ -72,6 +79,7 @@ class Kernels:
             # Reads 5 doubles of a node's state, and writes p, 3 laws, 3 slopes and 5 terms of its balance.
             "soil_laws": 17 * vector,
             "assembly": by_cell + self.values.nbytes + pattern.diagonal.nbytes + 7 * vector,
+            "solute_assembly": by_cell + 12 * len(elements.nodes) + 2 * self.values.nbytes + 5.5 * vector,
             "product": self.values.nbytes + pattern.indices.nbytes + pattern.indptr.nbytes + 3 * vector,
             "cycle": self.cycle_traffic(),
         }

@@ -24,7 +24,7 @@ PEERS = {
     "ogs": ("OpenGeoSys", "ogs"),
 }  # by module: the name, and the distribution
 OURS = {1: "numbart, 1 thread", 2: "numbart, 2 threads"}
-SIZES = ["column", "40", "200"]
+SIZES = ["40", "200"]
 HEADER = ["problem", "solver", "seconds", "over numbart on 1 thread", "iterations", "peak MB", "water gained", "heads"]
 OUTRUN = 1.5  # a peer this much slower than the fastest cannot catch up, and is not repeated
 
@@ -123,7 +123,7 @@ def main():
     parser.add_argument("--repeats", type=pages.positive, help="default: 5")
     options, page = pages.parse(parser, "performance.md")
     page.describe_machine()
-    sizes = options.sizes or (SIZES[:2] if options.small else SIZES)
+    sizes = options.sizes or (SIZES[:1] if options.small else SIZES)
     race(page, sizes, options.peers, options.repeats or (1 if options.small else None), options.parflow)
 
 

@@ -22,6 +22,9 @@ class OnTheTrench:
     def time_assembly(self, size):
         self.kernels.assembly()
 
+    def time_solute_assembly(self, size):
+        self.kernels.solute_assembly()
+
     def time_multigrid_setup(self, size):
         self.kernels.multigrid_setup()
 
