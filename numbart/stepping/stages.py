@@ -17,6 +17,7 @@ from math import sqrt
 import numpy as np
 
 from numbart.runtime.intrinsics import clear, copy
+from numbart.runtime.jit import inline
 from numbart.runtime.routines import feature, routine
 from numbart.runtime.structs import Struct
 from numbart.runtime.threads import share
@@ -41,6 +42,7 @@ from numbart.water.uptake import has_overdrawn
 
 GAMMA = 1 - sqrt(0.5)
 FULL_REACH = (1 - GAMMA) / GAMMA
+SURGE = 0.05  # of a soil's scale of head: see `_has_surged`
 DAMP = 0.01  # a water content below which a concentration counts for less: it swings widely, and carries no mass
 
 
@@ -162,7 +164,7 @@ def _take_two_stages(stages: Stages, reading_time: float, most_reach: float) -> 
 @feature
 def has_jumped(stages: Stages) -> bool:
     """Whether a fixed head wetted or dried its node at once, so that going on made water cross twice. Or whether going
-    on took the surface past its lowest head, or roots past wilting."""
+    on took the surface past its lowest head, or roots past wilting, or `_has_surged`."""
     domain, jumped, first = stages.equations.flow.domain, False, GAMMA * (stages.new.time - stages.old.time)
     for k, pair in enumerate(domain.contacts.pair):
         early, late = abs(stages.middle.saturation[pair]), abs(stages.new.trend.saturation[pair])
@@ -173,7 +175,25 @@ def has_jumped(stages: Stages) -> bool:
     flow = stages.equations.flow
     if flow.roots:
         jumped |= has_overdrawn(flow.roots, stages.old.water, flow.origin, stages.new.water)
-    return stages.reach > 1 and anywhere(domain.workers, jumped)
+    return stages.reach > 1 and anywhere(domain.workers, jumped or _has_surged(stages))
+
+
+@inline
+def _has_surged(stages: Stages) -> bool:
+    """Whether an origin's water above saturation found no way on, and raised a head that the first stage did not
+    foresee. That takes a soil that fills abruptly, as those do whose K is steep at saturation."""
+    flow, domain, dt = stages.equations.flow, stages.equations.flow.domain, stages.new.time - stages.old.time
+    for pair, deficit in enumerate(flow.origin.deficit):
+        if deficit < 0:
+            node, soil = domain.pairs.node[pair], domain.soils[domain.pairs.soil[pair]]
+            foreseen = max(stages.old.water.head[node], soil.entry) + 3 * dt * abs(stages.middle.head[node])
+            if (
+                flow.water.head[node] > foreseen + SURGE * soil.scale
+                and flow.water.mode[node] <= 0
+                and soil.exponent < 1
+            ):
+                return True
+    return False
 
 
 @routine

@@ -173,3 +173,18 @@ def test_a_run_that_is_stopped_at_any_step_goes_on_to_the_same_bits(top, tmp_pat
     resumed = numbart.resume(tmp_path)
     assert all(np.array_equal(resumed.budget[key], whole.budget[key]) for key in whole.budget)
     assert np.array_equal(resumed.concentration["c"][-1], whole.concentration["c"][-1])
+
+
+@pytest.mark.parametrize("texture, alpha", [("clay", 0.008), ("clay-loam", 0.019)])
+def test_a_liner_that_fills_under_no_pond_builds_up_hardly_any_pressure(texture, alpha):
+    """With a head of 0 on top and free drainage below, the true head is nowhere positive."""
+    problem = numbart.Problem(
+        units={"length": "cm", "time": "day"},
+        mesh=numbart.Mesh.interval(z=(0, 60), cells=20),
+        soils=[{"texture": texture, "ks": 0.01}],
+        initial={"head": -100},
+        boundaries=[{"on": "top", "head": 0}, {"on": "bottom", "type": "free-drainage"}],
+        probes=[{"name": "low", "at": [3]}],
+        time={"end": 1000},
+    )
+    assert -0.01 < numbart.solve(problem).probes["low:head"].max() < 0.06 / alpha
