@@ -187,4 +187,4 @@ def test_a_liner_that_fills_under_no_pond_builds_up_hardly_any_pressure(texture,
         probes=[{"name": "low", "at": [3]}],
         time={"end": 1000},
     )
-    assert -0.01 < numbart.solve(problem).probes["low:head"].max() < 0.06 / alpha
+    assert -0.01 < numbart.solve(problem).probes["head:low"].max() < 0.06 / alpha
