@@ -16,7 +16,7 @@ from numbart.linear.multigrid.sparse import Sparse
 from numbart.runtime.lanes import LANES
 from numbart.runtime.ranks import Ranks
 from numbart.runtime.workers import Workers
-from numbart.solutes.equation import carry
+from numbart.solutes.carrying import carry
 from numbart.stepping.simulation import Simulation
 from numbart.water.darcy import assemble_flow
 from numbart.water.laws import BY_HEAD

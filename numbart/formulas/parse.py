@@ -9,7 +9,6 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 from numbart.errors import InputError
-from numbart.formulas.derive import with_derivatives
 from numbart.formulas.evaluate import Plan
 from numbart.formulas.grammar import CALLS, CONSTANTS, KEYWORDS, read_steps, snippet
 
@@ -30,7 +29,6 @@ class Formula:
         self.text = text
         self.steps, self._constants = read_steps(text)
         self.names = frozenset(step.leaf for step in self.steps if step.operation == "variable")
-        self._slope_plans: dict[str, Plan] = {}
 
     def __repr__(self) -> str:
         return f"Formula({snippet(self.text)})"
@@ -55,13 +53,6 @@ class Formula:
     def evaluate(self, variables: Mapping[str, Any]) -> Any:
         """Its value: a float if every variable that it uses is a number, else a new array. It may be NaN or inf."""
         return self._plan(variables)[0]
-
-    def with_slope(self, variables: Mapping[str, Any], name: str) -> tuple[Any, Any]:
-        """Its value, and its exact derivative by `name` in the same shape."""
-        if name not in self._slope_plans:
-            self._slope_plans[name] = Plan(*with_derivatives(self.steps, [name]))
-        value, slope = self._slope_plans[name](variables)
-        return value, slope
 
     def switch_times(self) -> tuple[float, ...]:
         """The times, in order, at which a comparison that is linear in `t` alone changes its answer."""

@@ -18,7 +18,7 @@ from numbart.schemes.equations import DISAGREED, NOT_FINITE, Equations, correct_
 from numbart.schemes.newton import Newton, Saved, converge, restore, save
 from numbart.schemes.solute_newton import solve_solutes
 from numbart.schemes.system import System
-from numbart.solutes.equation import allow_for_defect, carry
+from numbart.solutes.carrying import allow_for_defect, carry
 from numbart.water.laws import NEWTON, TIED_L_SCHEME
 from numbart.water.rest import Fluxes
 from numbart.water.richards import begin, evaluate, is_finite, move

@@ -15,9 +15,10 @@ from numbart.runtime.jit import inline
 from numbart.runtime.routines import feature, interpreted, routine
 from numbart.runtime.structs import Struct, Table
 from numbart.schemes.system import System, solve_system
+from numbart.solutes.carrying import carry
 from numbart.solutes.competition import SWEEPS, yield_to_rivals
 from numbart.solutes.correction import Correction, Workspace, correct
-from numbart.solutes.equation import Parent, SoluteEquation, SoluteMeasure, carry, evaluate_solute, weigh
+from numbart.solutes.equation import Parent, SoluteEquation, SoluteMeasure, evaluate_solute, weigh
 from numbart.water.richards import FlowEquation
 
 NOT_FINITE, NO_HEAD, UNCONVERGED, DISAGREED, LINEAR, SOLUTE_NOT_FINITE, SOLUTE_UNCONVERGED, HIGH_ORDER = range(8)

@@ -12,7 +12,7 @@ from numbart.schemes.iteration import Fields, Iteration, distance, examine, impr
 from numbart.schemes.solute_newton import solve_solutes
 from numbart.schemes.switching import Switching, iterate_by_turns
 from numbart.schemes.system import System
-from numbart.solutes.equation import carry
+from numbart.solutes.carrying import carry
 
 ITERATIONS = {"newton": 50, "mixed": 100, "l-scheme": 5000}
 ITERATIONS_BY_TURNS = 6000  # in a fixed step, which cannot be shortened: the L-scheme's, and Newton's attempts

@@ -5,7 +5,7 @@ from __future__ import annotations
 from numbart.runtime.routines import feature
 from numbart.schemes.equations import SOLUTE_UNCONVERGED, Equations, evaluate_solutes, fail, take_iteration
 from numbart.schemes.system import System
-from numbart.solutes.equation import move_solute
+from numbart.solutes.increments import move_solute
 
 TIGHTER = 0.01  # than the flow: these systems are cheap, and bounds and budgets add up their errors
 

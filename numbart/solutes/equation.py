@@ -12,11 +12,9 @@ from numbart.linear.pattern import Rows
 from numbart.problem.retention import stores_of
 from numbart.problem.solute import TORTUOSITIES
 from numbart.runtime.batches import padded
-from numbart.runtime.elementary import exp, log
-from numbart.runtime.intrinsics import copy, raw
+from numbart.runtime.intrinsics import copy
 from numbart.runtime.jit import inline
-from numbart.runtime.lanes import LANES, load, store
-from numbart.runtime.routines import feature, routine
+from numbart.runtime.routines import routine
 from numbart.runtime.structs import Doubles, Struct
 from numbart.runtime.threads import share
 from numbart.runtime.workers import Largest, everywhere, largest, shared, update_ghosts
@@ -30,20 +28,17 @@ from numbart.solutes.chemistry import (
     Capacity,
     Couplings,
     Species,
-    absorb,
     evaluate_chemistry,
 )
-from numbart.solutes.crossing import SoluteCrossing, follow_water
-from numbart.solutes.plume import is_partial, outgrows, surround_plume
-from numbart.solutes.store_balance import AFRESH, add_stores, follow_wetness
-from numbart.solutes.stores import Stores, mobile
+from numbart.solutes.crossing import SoluteCrossing
+from numbart.solutes.plume import is_partial, outgrows
+from numbart.solutes.store_balance import AFRESH, add_stores
+from numbart.solutes.stores import Stores
 from numbart.solutes.transport import Carrier, Direction, Edges, assemble_edges, assemble_transport
 from numbart.water.darcy import ROUND_OFF
 from numbart.water.richards import FlowEquation
 
 TRACE = 1e-9  # of the largest concentration: below it, a zero-order sink fades out
-DRIED = 0.01  # a water content below which a solute that has concentrated owes less and less to the water's residual
-DUST = 1e-4  # and one below which any solute does
 
 
 class SoluteMeasure(NamedTuple):
@@ -79,7 +74,7 @@ class SoluteEquation(Struct):
     c: Doubles  # the iterate
     # What `carry` leaves:
     carrier: Carrier
-    rows: Rows  # all, or those of the plume: see `carry`
+    rows: Rows  # all, or those of the plume: see `carrying.carry`
     edges: Edges  # in those rows
     crossing: SoluteCrossing
     defect: Doubles  # the water's residual: allowing for it keeps a uniform concentration exactly so
@@ -174,62 +169,10 @@ def begin_solute(solute: SoluteEquation, c: np.ndarray, scale: float) -> None:
             solute.carrier.potential[node] = head + flow.domain.elevation[node]
 
 
-@routine
-def carry(solute: SoluteEquation, water_has_moved: bool = True, in_plume: bool = False) -> None:
-    """Take the water's fluxes from its iterate: everywhere, or for now only `in_plume`."""
-    domain = solute.flow.domain
-    if water_has_moved:
-        if len(solute.molecular):
-            _add_molecular(solute)
-        if solute.species.stores:
-            follow_wetness(solute.species.stores, solute.flow)
-        solute.rows.first, solute.rows.last = 0, domain.owned
-        if in_plume:
-            surround_plume(solute.rows, domain.pattern, solute.c, solute.origin)
-        _assemble_edges(solute)
-    follow_water(solute.crossing, solute.flow)
-
-
 @inline
-def _assemble_edges(solute: SoluteEquation) -> None:
+def find_edges(solute: SoluteEquation) -> None:
     domain = solute.flow.domain
     assemble_edges(domain.workers, domain.elements, domain.pattern, solute.rows, solute.carrier, solute.edges)
-
-
-@routine
-def _add_molecular(solute: SoluteEquation) -> None:
-    domain, diffusion = solute.flow.domain, solute.carrier.diffusion
-    for pair, saturation in enumerate(solute.flow.water.saturation):
-        record = solute.species.chemistry[domain.pairs.soil[pair]]
-        diffusion[pair] = mobile(record.theta_r + record.span * saturation, record.still)
-    whole = len(diffusion) // LANES * LANES
-    for at in range(0, whole, LANES):
-        tortuous = exp(solute.power * log(load(raw(diffusion), at)))
-        store(raw(diffusion), at, load(raw(solute.diffusion), at) + load(raw(solute.molecular), at) * tortuous)
-    for pair in range(whole, len(diffusion)):
-        diffusion[pair] = solute.diffusion[pair] + solute.molecular[pair] * diffusion[pair] ** solute.power
-
-
-@routine
-def allow_for_defect(solute: SoluteEquation) -> None:
-    """In soil that has dried out, the water's round-off times a huge concentration would be solute from nothing.
-
-    At an interface, moving water leaves no concentration uniform, so there the budget is kept exact instead.
-    """
-    if solute.species.stores and solute.species.stores.has_interface:
-        return
-    domain, flow = solute.flow.domain, solute.flow
-    for node in range(len(solute.defect)):
-        soil = domain.soils[domain.pairs.soil[node]]
-        theta = soil.theta_r + soil.span * flow.water.saturation[node]
-        usual = 2 * solute.scale * theta * domain.mass[node]  # an amount that has not concentrated
-        share = (
-            1.0 if theta >= DRIED or solute.origin[node] <= usual else max(theta / DRIED, usual / solute.origin[node])
-        )
-        solute.defect[node] = flow.balance.residual[node] * (share * min(theta * (1 / DUST), 1.0)) ** 2
-    for k, node in enumerate(domain.contacts.node):
-        if flow.crossing.evaporation[k] > 0 and flow.crossing.pond[k] == 0:  # nothing stays uniform there
-            solute.defect[node] = 0.0
 
 
 @routine
@@ -284,7 +227,7 @@ def evaluate_solute(solute: SoluteEquation, exact: bool, l: float, careful: bool
         pump(solute.pumping, solute.flow.roots, solute.c, solute.uptake_cap)
     moving = _balance_nodes(workers, solute, exact, l, careful)
     if is_partial(solute.rows, pattern) and outgrows(solute.rows, pattern, solute.c, residual):
-        _assemble_edges(solute)
+        find_edges(solute)
     solute.artificial = assemble_transport(
         workers, pattern, solute.rows, solute.edges, dt, solute.c, residual, solute.diagonal, solute.matrix
     )
@@ -350,30 +293,3 @@ def hold_solute(solute: SoluteEquation, values: np.ndarray, on_diagonal: float) 
         hold_rows(
             solute.flow.domain.pattern, crossing.fixed_nodes, crossing.fixed, solute.diagonal, on_diagonal, values
         )
-
-
-@routine
-def move_solute(solute: SoluteEquation, step: np.ndarray, positive: bool) -> None:
-    """With a curved isotherm, the step is taken in the amount that the node absorbs. `step` is used up."""
-    c, workers = solute.c, solute.flow.domain.workers
-    for node in solute.crossing.fixed_nodes:
-        step[node] = 0.0
-    if solute.is_curved:
-        _move_by_amount(solute, step)
-    else:
-        for node in range(len(step)):
-            c[node] += step[node]
-    for node in range(len(step) if positive else 0):  # only an iterate: the residual that decides is taken afterwards
-        c[node] = max(c[node], 0.0)
-    update_ghosts(workers, c)
-
-
-@feature
-def _move_by_amount(solute: SoluteEquation, step: np.ndarray) -> None:
-    capacity, dt = solute.capacity, solute.flow.point.dt
-    capacity.dt = dt
-    for node in range(len(step)):
-        sorbing = sorbed_slope(solute, node, dt)
-        capacity.linear[node] = max(solute.diagonal[node] - sorbing, linear_slope(solute, node, dt))
-        step[node] *= capacity.linear[node] + sorbing
-    absorb(solute.flow.domain.workers, capacity, step, solute.c)

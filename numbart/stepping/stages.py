@@ -25,8 +25,9 @@ from numbart.runtime.workers import Workers, anywhere, copy_all, largest, shared
 from numbart.schemes.auto import Auto, solve_auto
 from numbart.schemes.equations import Equations
 from numbart.schemes.published import Published, solve_published
+from numbart.solutes.carrying import carry
 from numbart.solutes.crossing import in_the_open
-from numbart.solutes.equation import begin_solute, carry
+from numbart.solutes.equation import begin_solute
 from numbart.stepping.budget import Budget, book_stage, close_step
 from numbart.stepping.course import END, REACH, Course, pass_guess
 from numbart.stepping.origins import move_origins, set_origins

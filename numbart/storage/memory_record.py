@@ -41,8 +41,8 @@ class MemoryRecord:
         return np.frombuffer(self._rows).reshape(-1, self.labels.row_width)
 
     def add_output(self, snapshot: Snapshot) -> None:
-        fields = {**snapshot.nodal(), "flux": snapshot.flux}
-        self._saved[snapshot.time] = {name: np.array(values) for name, values in fields.items()}
+        nodal = {name: np.array(values) for name, values in snapshot.nodal().items()}  # the next step overwrites them
+        self._saved[snapshot.time] = nodal | {"flux": np.asarray(snapshot.flux)}
 
     def save(self, snapshot: Snapshot, summary: dict[str, Any]) -> None:
         """Keep the state at which the run starts or ends. There is nothing to resume from."""

@@ -11,6 +11,8 @@ import sympy
 from pytest import approx
 
 from numbart.errors import InputError
+from numbart.formulas.derive import with_derivatives
+from numbart.formulas.evaluate import Plan
 from numbart.formulas.grammar import MAX_LENGTH
 from numbart.formulas.parse import FUNCTIONS, parse
 
@@ -62,7 +64,7 @@ def test_a_solute_called_e_is_never_taken_for_the_constant():
 
 def test_an_untaken_branch_does_no_harm():
     x = np.array([-1.0, 0.0, math.e])
-    value, slope = parse("log(x) if x > 0 and sqrt(x) > 1 else 0").with_slope({"x": x}, "x")
+    value, slope = Plan(*with_derivatives(parse("log(x) if x > 0 and sqrt(x) > 1 else 0").steps, ["x"]))({"x": x})
     assert value == approx([0, 0, 1]) and slope == approx([0, 0, 1 / math.e])
 
 
@@ -76,7 +78,6 @@ def test_results_are_new_arrays_of_the_broadcast_shape():
     assert not np.shares_memory(parse("x").evaluate({"x": x}), x)
     assert np.array_equal(parse("x + t").evaluate({"x": x, "t": x[:, None]}), x + x[:, None])
     assert parse("x + t").evaluate({"x": x[:0], "t": 1}).shape == (0,)
-    assert np.array_equal(parse("x").with_slope({"x": x}, "head")[1], np.zeros(3))
 
 
 def test_switch_times_are_where_comparisons_in_time_flip():
