@@ -17,14 +17,18 @@ import numbart
 
 
 def documented(facts, program):
-    """Without the members that neither the release's manual nor its program names, which are internal."""
+    """Without the internal members: those that no constructor takes, and neither the manual nor the program names."""
     pages = [page for page in Path(numbart.__file__).parents[1].glob("docs/**/*.md") if page.stem != "architecture"]
     assert pages, "import numbart from a checkout, which has the manual"
     words = set(re.findall(r"[`.](\w+)", " ".join(path.read_text() for path in (*pages, program))))
+
+    def is_public(owner, member):
+        return member in words or f"argument {owner} {member}" in facts
+
     return {
         fact: usage
         for fact, usage in facts.items()
-        if not (member := re.match(r"(?:member|argument) \S+\.(\w+)", fact)) or member[1] in words
+        if not (member := re.match(r"(?:member|argument) (\S+)\.(\w+)", fact)) or is_public(*member.groups())
     }
 
 
