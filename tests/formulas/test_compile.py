@@ -11,6 +11,8 @@ from pytest import approx
 
 from numbart.errors import InputError
 from numbart.formulas import compile as compiler
+from numbart.formulas.derive import with_derivatives
+from numbart.formulas.evaluate import Plan
 from numbart.formulas.parse import parse
 from numbart.formulas.steps import OPERATIONS
 from tests.by_address import call
@@ -31,7 +33,7 @@ def in_lanes(text, **point):
 
 
 def with_numpy(text, **point):
-    return [parse(text).evaluate(point), *(parse(text).with_slope(point, name)[1] for name in point)]
+    return list(Plan(*with_derivatives(parse(text).steps, list(point)))(point))
 
 
 @pytest.fixture(params=["compiled", "in lanes", "interpreted", "numpy"])
