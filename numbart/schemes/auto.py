@@ -39,6 +39,7 @@ class Auto(Struct):
     together: System  # those and the water
     may_continue: bool  # through shorter stages: the step is fixed, or shortening it has not helped
     is_steep: bool  # some soil's K, at saturation
+    can_fold: bool  # solutions come and go: a wetter node may lose less or, with τ, draw more
     splits: bool
     splits_when_damped: bool
     start: Saved  # of the stage
@@ -54,6 +55,8 @@ class Auto(Struct):
         domain, coupled = equations.flow.domain, equations.coupled
         solver, self.may_continue = domain.problem.solver, domain.problem.time.step is not None
         self.equations, self.is_steep = equations, bool((domain.soils["exponent"] < 1).any())
+        is_dynamic = any(soil.tau != 0 for soil in domain.problem.soils)
+        self.can_fold = self.is_steep or is_dynamic or bool(domain.problem.roots)
         self.newton = Newton(
             equations, solver.tolerance or 1e-6, solver.max_iterations or (60 if self.may_continue else 25)
         )
@@ -97,8 +100,7 @@ def solve_water(auto: Auto, trend: Trend, ahead: float) -> bool:
         return True
     if auto.may_continue and _again(auto, auto.start) and _approach(auto):
         return True
-    can_fold = auto.is_steep or bool(flow.roots)  # where a wetter node may lose less, solutions come and go
-    if not (auto.may_continue and can_fold) or _has_run_dry(auto):
+    if not (auto.may_continue and auto.can_fold) or _has_run_dry(auto):
         return False
     if _again(auto, auto.start) and _settle(auto):
         return True

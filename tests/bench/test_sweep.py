@@ -35,11 +35,16 @@ def test_random_stores_keep_their_budgets_and_stay_positive(seed):
     assert error < 1e-6 and least >= 0
 
 
-@pytest.mark.parametrize(
-    "problem",
-    [lambda: random_problem(100493), lambda: random_problem(100621), lambda: random_clay(100208, 20, 1)],
-    ids=["play in a clay just below saturation", "roots that fold a saturated fringe", "two clays that meet"],
-)
-def test_newton_gets_past_kinks_and_folds(problem):
-    result = numbart.solve(problem())
+HARD = {
+    "play in a clay just below saturation": (random_problem, 100493),
+    "roots that fold a saturated fringe": (random_problem, 100621),
+    "two clays that meet": (random_clay, 100208, 20, 1),
+    "an overshoot that folds a fixed step": (random_clay, 200226, 20, 1),
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_newton_gets_past_kinks_and_folds(name):
+    draw, *arguments = HARD[name]
+    result = numbart.solve(draw(*arguments))
     assert water_error(result) < 1e-6 and result.summary["iterations"] < 15_000
