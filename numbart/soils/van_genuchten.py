@@ -118,10 +118,11 @@ def _conductivity_law(inputs: Any, numbers: Any, out: Any) -> None:
     if any_of(deficit < 0.01):
         rest = where(deficit < 0.01, -expm1(log1p(-deficit) * (1 / m)), rest)
     rest = max(rest, 1e-300)
-    power = exp(m * log(rest))
+    power = exp(m * log(rest)) if any_of(y >= 0.01) else y
     bracket = where(rest > 1e-300, 1 - power, 1.0)
     if any_of(y < 0.01):
         bracket = where(y < 0.01, -expm1(m * log1p(-y)), bracket)
+        power = where(y < 0.01, 1 - bracket, power)
     factor = ks * (sqrt(saturation) if l == 0.5 else saturation**l) * bracket
     out[0] = factor * bracket
     out[1] = factor * (l * bracket + 2 * y * power / rest) / saturation
