@@ -1,6 +1,6 @@
 """The CPU time of a year of daily weather on a column, with hysteresis over that without.
 
-python bench/hysteresis.py
+python -m bench.hysteresis
 """
 
 from time import process_time
@@ -40,5 +40,5 @@ if __name__ == "__main__":
     print(f"| soil | without, s | {' | '.join(KINDS)} |\n" + "| --- " * (2 + len(KINDS)) + "|")
     for texture, alpha in ALPHAS.items():
         loops = [None, *(keys | {"wetting_alpha": 2 * alpha} for keys in KINDS.values())]
-        plain, *others = np.min([[seconds(year(texture, loop)) for loop in loops] for _ in range(3)], axis=0)
+        plain, *others = np.min([[seconds(year(texture, loop)) for loop in loops] for _ in range(15)], axis=0)
         print(f"| {texture} | {plain:.2f} | {' | '.join(f'{each / plain:.1f}×' for each in others)} |")

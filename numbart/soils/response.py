@@ -37,7 +37,7 @@ SOIL = np.dtype(
     + [("curve_lanes", "i8"), ("conductivity_lanes", "i8")]  # their builds for `runtime.lanes`, where those are used
     + [(name, "f8") for name in ("theta_r", "span", "ks", "tau_value", "tension_value", "storage")]
     + [(name, "f8") for name in ("scale", "entry", "inflection", "exponent")]  # its Shape
-    + [("remembers", "i8")]  # its law is that of `scanning.py`
+    + [("remembers", "i8")]  # its law is that of `scanning.py` or `play.py`
     + [("drop", "f8")]  # Ks − K at the suction THIN
     + [("softening", "f8")]  # a suction added just below saturation, on the way to a first guess; otherwise 0
     + [("driest", "f8")]  # p cannot reach this, where capillary pressure is infinite
