@@ -166,7 +166,9 @@ def _of_solutes(control: ErrorControl, earlier: Trend) -> float:
             allowed += _norm(domain, correction.trimmed, weight[:0], control.solutes[index])
         for node in range(domain.owned if stages.order == 2 else 0):
             level = max(old.c[index, node], new.c[index, node]) / scale
-            weight[node] /= sqrt(min(max(level, TRACE), 1.0))
+            cut = abs(correction.trimmed[node]) * correction.was_needed
+            if GAMMA * (new.time - old.time) * abs(weight[node]) > cut:  # or the bounds make this trace, not the step
+                weight[node] /= sqrt(min(max(level, TRACE), 1.0))
         error = max(error, _norm(domain, weight, weight[:0], control.solutes[index]) / allowed)
         if stores:
             error = max(error, _of_stores(control, stores, earlier, index, scale) / allowed)

@@ -150,6 +150,12 @@ def test_a_pump_in_bone_dry_soil_gets_past_steps_that_no_shortening_helps():
     assert result.summary["rejected_steps"] < 100 and water_error(result) < 1e-6
 
 
+def test_a_trace_that_the_limiter_makes_does_not_set_the_step():
+    """It is in proportion to the step, so no shortening would resolve it."""
+    result = numbart.solve(random_problem(200700), settings={"time.end": 412})
+    assert result.summary["steps"] < 200 and water_error(result) < 1e-6
+
+
 def test_a_lagged_flux_is_not_passed_off_as_second_order():
     with pytest.raises(numbart.InputError, match=r"time\.order.*lagged"):
         numbart.run(column(LOAM, -1, solver={"transport_flux": "lagged"}) | {"time": {"end": 1, "order": 2}})
