@@ -18,6 +18,7 @@ from bench import cases, pages
 from numbart.linear import iterative
 from numbart.linear.multigrid import classical, hierarchy, multigrid_solver
 from numbart.linear.multigrid.sparse import Sparse
+from numbart.schemes import system
 
 SOLVE, UPDATE = iterative.IterativeSolver.solve, hierarchy.Hierarchy.update
 
@@ -40,9 +41,9 @@ def pond(cells, **solver):
 
 
 CASES = {
-    "trench": (cases.trench, 70),
+    "trench": (cases.trench, 200),
     "pond": (pond, 120),
-    "clay": (clay, 70),
+    "clay": (clay, 160),
     "3D, with a solute": (partial(cases.box, steps=6), 25),
 }
 
@@ -81,11 +82,11 @@ VARIANTS = {
     "`amg`": ("amg", None),
     "`amg` again, to show the noise": ("amg", None),
     "`pyamg`": ("pyamg", None),
+    "without windows": ("amg", patch.object(system, "_spares_rest", lambda _: False)),
     "without keeping a hierarchy": ("amg", patch.object(iterative.IterativeSolver, "solve", solve_afresh)),
     "without scaling the coarse correction": ("amg", patch.object(hierarchy.Hierarchy, "update", update_without_gain)),
     "without rebuilding the smallest levels": ("amg", patch.object(hierarchy.Hierarchy, "refresh", lambda *_: None)),
     "without our own interpolation": ("amg", patch.object(classical, "coarsen", coarsen_by_pyamg)),
-    "without thinning the coarse smoothers": ("amg", patch.object(hierarchy, "thinned", lambda matrix, *_: matrix)),
     "without the rung of sweeps": ("amg", without_rung("sweeps")),
     "without the rung of AIR": ("amg", without_rung("air")),
 }

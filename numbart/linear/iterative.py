@@ -18,6 +18,7 @@ from numbart.linear.wear import Outcome, Wear, digits
 from numbart.runtime.ranks import Ranks
 
 LARGEST_LU = {1: math.inf, 2: 400_000, 3: 25_000}  # unknowns, by dimension, beyond which complete factors are too dear
+CHEAP_LU = 0.025  # of that: up to here they cost less than AIR
 FIRST_WAIT, LONGEST_WAIT = 4, 64  # builds on a higher rung before the lower ones are tried again
 
 
@@ -40,7 +41,8 @@ DIRECT = Rung("direct", 0, 4, 10)
 
 def ladder(kinds: Sequence[str], nodes: int, dimension: int) -> list[Rung]:
     """The rungs for a system with these fields."""
-    rungs = [CLASSICAL, AIR, DIRECT if nodes * len(kinds) <= LARGEST_LU[dimension] else INCOMPLETE]
+    share = nodes * len(kinds) / LARGEST_LU[dimension]
+    rungs = [CLASSICAL, DIRECT] if share <= CHEAP_LU else [CLASSICAL, AIR, DIRECT if share <= 1 else INCOMPLETE]
     if "transport" not in kinds:
         return rungs
     # Beside the flow's multigrid, a sweep more for a solute costs a cycle too.

@@ -11,7 +11,7 @@ from numbart.linear.multigrid.cycle import v_cycle
 from numbart.linear.multigrid.level import LEVEL, load_smoother, transfer
 from numbart.linear.multigrid.product import Operator, subtract_product
 from numbart.linear.multigrid.slices import Slices, lay_out, slice_rows, slice_transfer
-from numbart.linear.multigrid.sparse import Sparse, thinned, threads_for, transpose, triple_product
+from numbart.linear.multigrid.sparse import Sparse, threads_for, transpose, triple_product
 from numbart.runtime.lanes import LANES
 from numbart.runtime.threads import Threads
 from numbart.runtime.workers import Workers
@@ -106,9 +106,6 @@ class Hierarchy:
     def _add_smoother(
         self, depth: int, matrix: Sparse, diagonal: np.ndarray, coarse: np.ndarray, threads: Threads
     ) -> Slices:
-        if depth:  # the first level is loaded again, and may then need every entry
-            matrix = thinned(matrix, diagonal, threads)
-            diagonal = matrix.indptr[:-1]
         level = self._table[depth]
         slices = slice_rows(matrix, coarse, int(level["parts"]), threads)
         bounds, targets, sources, shared = lay_out(matrix, diagonal, slices, threads)

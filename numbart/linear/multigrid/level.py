@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from numbart.linear.multigrid.slices import FINE, FIRST, LAST, rounded
-from numbart.linear.multigrid.sparse import NEGLIGIBLE
 from numbart.runtime.intrinsics import keep_rolled, pointer, prefetch, raw
 from numbart.runtime.jit import inline, kernel
 from numbart.runtime.lanes import LANES, add_at, any_of, gather, load, store, where
@@ -15,6 +14,7 @@ from numbart.runtime.routines import routine
 from numbart.runtime.workers import Workers, shared
 
 AHEAD = 512  # entries to prefetch; the processor does not foresee a sweep that skips, or that goes backward
+NEGLIGIBLE = 0.01  # of the sum of a row's entries off the diagonal, or of the diagonal if that is less
 LARGEST_GAIN = 4.0  # a diagonal that fell further has more likely lost its storage than its conductivity
 
 _FIELDS = (

@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 
 # A sweep costs less than the Krylov step around it, so an iteration has as many as gain this many digits.
 DIGITS, MOST_SWEEPS = 2.0, 4
-# Refreshing a hierarchy costs REFRESH iterations, and as much again as one on OVERHEAD nodes.
-REFRESH, OVERHEAD = 0.7, 30_000
+# Refreshing a hierarchy costs REFRESH iterations. On fewer than LARGE nodes its overhead soon outweighs the gain.
+REFRESH, LARGE = 0.7, 100_000
 
 
 class MultigridSolver(IterativeSolver):
@@ -46,7 +46,7 @@ class MultigridSolver(IterativeSolver):
             if rung is DIRECT:
                 system.x[:] = self._direct.solve(system.blocks, system.rhs, system.tolerance, system.weights)
                 return Outcome(True, 1, 0.0)
-            cost = REFRESH + OVERHEAD / len(self._pattern.diagonal)
+            cost = REFRESH + (LARGE / len(self._pattern.diagonal)) ** 2
             self._preconditioner.update(system.guide, refresh=bool(self._wear and self._wear.repays(cost)))
         except LinearFailure:
             return Outcome(False, 1, math.inf)

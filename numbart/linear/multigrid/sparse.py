@@ -12,7 +12,6 @@ from numbart.runtime.jit import kernel
 from numbart.runtime.threads import Threads, share
 
 ROWS_PER_THREAD = 4000  # on a smaller level, waking the threads costs more than they save
-NEGLIGIBLE = 0.01  # of the sum of a row's entries off the diagonal, or of the diagonal if that is less
 
 
 class Sparse(NamedTuple):
@@ -67,11 +66,6 @@ def build_rows(
     return Sparse(indptr, indices[:end], values[:end])
 
 
-def thinned(matrix: Sparse, diagonal: np.ndarray, threads: Threads) -> Sparse:
-    """A copy with each row's diagonal entry first, and each negligible one added to its neighbour in the row."""
-    return build_rows(_thinned, matrix.size, matrix.size, len(matrix.values) + matrix.size, threads, matrix, diagonal)
-
-
 def transpose(matrix: Sparse, columns: int) -> Sparse:
     result = Sparse(np.zeros(columns + 2, np.int32), np.empty_like(matrix.indices), np.empty_like(matrix.values))
     _transpose(matrix, result)
@@ -82,34 +76,6 @@ def triple_product(left: Sparse, middle: Sparse, right: Sparse, threads: Threads
     """The square matrix `left @ middle @ right`, with each row's diagonal entry first."""
     room = min(2 * len(middle.values) + threads.count * left.size, 2**30)
     return build_rows(_triple_product, left.size, middle.size, room, threads, left, middle, right)
-
-
-@kernel
-def _thinned(part: int, parts: int, result: Sparse, scratch: Scratch, matrix: Sparse, diagonal: np.ndarray) -> int:
-    indptr, indices, values, centres = raw(matrix.indptr), raw(matrix.indices), raw(matrix.values), raw(diagonal)
-    columns, kept = raw(result.indices), raw(result.values)
-    end, limit = share(part, parts, result.values.size)
-    first, last = share(part, parts, diagonal.size)
-    for i in range(first, last):
-        start, stop, centre = indptr[i], indptr[i + 1], centres[i]
-        if end + stop - start >= limit:
-            return -1
-        total = carried = 0.0
-        for k in range(start, stop):
-            keep_rolled()
-            total += abs(values[k])
-        least = NEGLIGIBLE * min(total - abs(values[centre]), abs(values[centre]))
-        columns[end], kept[end] = i, values[centre]
-        end += 1
-        for k in range(start, stop):
-            keep_rolled()
-            carried += values[k] if k != centre else 0.0
-            columns[end], kept[end] = indices[k], carried
-            keep = (k != centre) & (abs(values[k]) > least)
-            end, carried = end + keep, 0.0 if keep else carried
-        kept[end - 1] += carried
-        result.indptr[i + 1] = end
-    return end
 
 
 @kernel
