@@ -15,15 +15,16 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from numbart.runtime.batches import stack_for, take
-from numbart.runtime.intrinsics import stack
+from numbart.runtime.intrinsics import prefetch, raw, stack
 from numbart.runtime.jit import inline
-from numbart.runtime.lanes import where
+from numbart.runtime.lanes import LANES, where
 from numbart.runtime.routines import routine
 from numbart.runtime.structs import Doubles, Struct, Table, array_of
 from numbart.runtime.threads import share
 from numbart.runtime.workers import shared
 
 TILE = 64
+AHEAD = 64  # cells
 
 Unsigned = Annotated[np.ndarray, array_of(np.uint32, 2)]  # Numba tests a signed index for being negative
 
@@ -82,6 +83,20 @@ def slot_of(elements: Elements, cell: int, a: int, b: int) -> Any:
 def cells_of(elements: Elements, low: int, high: int) -> tuple[int, int]:
     """The start and stop of a run of cells that holds all which touch these owned nodes."""
     return (elements.ranges[low // TILE, 0], elements.ranges[(high - 1) // TILE, 1]) if low < high else (0, 0)
+
+
+@inline
+def fetch_ahead(elements: Elements, first: int) -> None:
+    """Start to bring a later batch into the cache. The processor does not follow so many streams by itself."""
+    cell, corners = first + AHEAD, elements.corners
+    for edge in range(corners * (corners - 1) // 2):
+        prefetch(raw(elements.weights), cell * (corners * (corners - 1) // 2) + LANES * edge)
+    for line in range(corners):
+        prefetch(raw(elements.slots), cell * corners * corners + 32 * line)
+    for line in range(2):
+        prefetch(raw(elements.nodes), cell * corners + 16 * line)
+        prefetch(raw(elements.pairs), cell * corners + 16 * line)
+    prefetch(raw(elements.central), cell)
 
 
 @inline

@@ -11,7 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from numbart.assembly.simplices import Elements, cells_of, edge_fluxes, gradients, node_of, pair_of, slot_of, velocity
+from numbart.assembly.simplices import (
+    Elements,
+    cells_of,
+    edge_fluxes,
+    fetch_ahead,
+    gradients,
+    node_of,
+    pair_of,
+    slot_of,
+    velocity,
+)
 from numbart.linear.pattern import Pattern, Rows, share_of
 from numbart.runtime.batches import batch, lane_of, take
 from numbart.runtime.intrinsics import clear, raw
@@ -65,6 +75,7 @@ def assemble_edges(
     clear(edges.mixing[indptr[low] : indptr[high]])
     flux, mixing, (start, stop) = stack_of_lanes(6), stack_of_lanes(6), cells_of(elements, low, high)
     for first in range(start, stop, LANES):
+        fetch_ahead(elements, first)
         cells = batch(first, len(elements.nodes))
         edge_fluxes(elements, cells, carrier.potential, carrier.conductivity, flux)
         _find_mixing(elements, cells, carrier, flux, mixing)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from numbart.assembly.simplices import TILE, Elements, cells_of, node_of, pair_of, slot_of, weight_of
+from numbart.assembly.simplices import TILE, Elements, cells_of, fetch_ahead, node_of, pair_of, slot_of, weight_of
 from numbart.linear.pattern import Pattern, Rows, share_of
 from numbart.runtime.batches import batch, lane_of, take
 from numbart.runtime.intrinsics import raw
@@ -44,6 +44,7 @@ def assemble_flow(
             reach = min((ready // TILE + 1) * TILE, high)
             _clear(pattern, ready, reach, balance, values)  # only now, which spares a pass through memory
             ready = reach
+        fetch_ahead(elements, first)
         cells = batch(first, len(elements.nodes))
         _find_terms(elements, cells, balance.potential, conductivity, k_slope, dt, head_slope, terms)
         for cell in range(first, min(first + LANES, stop)):
