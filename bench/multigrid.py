@@ -43,7 +43,7 @@ def pond(cells, **solver):
 CASES = {
     "trench": (cases.trench, 200),
     "pond": (pond, 120),
-    "clay": (clay, 160),
+    "clay": (clay, 105),
     "3D, with a solute": (partial(cases.box, steps=6), 25),
 }
 
