@@ -16,7 +16,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from picture import BLUE, GREEN, ORANGE, OUT, save
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, norm, onenormest, splu
+from scipy.sparse.linalg import LinearOperator, onenormest, splu
 
 import numbart
 from numbart.readers.case import read_case
@@ -54,7 +54,7 @@ def condition_number(blocks, pattern):
     matrix = matrix[free][:, free].tocsc()
     factors = splu(matrix, permc_spec="MMD_AT_PLUS_A")
     inverse = LinearOperator(matrix.shape, factors.solve, lambda b: factors.solve(b, "T"), dtype=float)
-    return norm(matrix, 1) * onenormest(inverse, t=1)  # one column, or it would draw random ones
+    return abs(matrix).sum(axis=0).max() * onenormest(inverse, t=1)  # one column, or it would draw random ones
 
 
 def record_matrices(system, latest):
