@@ -5,6 +5,8 @@ import pytest
 
 import numbart
 from numbart.runtime.ranks import Ranks
+from numbart.solutes.chemistry import Amounts, weigh_again
+from numbart.solutes.equation import weigh
 from numbart.stepping.simulation import Simulation
 from numbart.water.laws import NEWTON, TIED, Balance
 from numbart.water.richards import evaluate, move
@@ -34,6 +36,29 @@ def test_ordinary_nodes_have_the_general_residual_and_jacobian(keys):
         evaluate(flow, method, tie=True)
         found.append(everything(flow))
     assert found[0] == pytest.approx(found[1], rel=1e-12, abs=1e-15)
+
+
+def test_linear_chemistry_is_what_the_general_kernel_gives():
+    common = {"bulk_density": 1.5, "specific_storage": 1e-4}
+    sorption = {"model": "linear", "kd": 0.3}
+    problem = numbart.Problem(
+        units={"length": "cm", "time": "day"},
+        mesh=numbart.Mesh.rectangle(x=(0, 20), z=(-60, 0), cells=(4, 12)),
+        soils=[{"texture": "loam"} | common, {"texture": "sand", "where": "z < -30"} | common],
+        initial={"head": "-42 - z"},
+        solutes=[{"initial": "1 + x - z", "decay": 0.2, "sorbed_decay": 0.05, "sorption": sorption}],
+        time={"end": 1, "step": 0.1},
+    )
+    simulation = Simulation(problem, Ranks())
+    simulation.advance(1)
+    solute, found = simulation.equations.solutes[0], []
+    assert solute.species.is_linear
+    for solute.species.is_linear in (True, False):
+        weigh(solute)
+        first = np.array([getattr(solute.amounts, name) for name in Amounts.__annotations__])
+        weigh_again(simulation.domain.workers, solute.species, 2 * solute.c, True, solute.amounts)
+        found.append(np.vstack([first, solute.amounts.stored, solute.amounts.decayed]))
+    assert found[0] == pytest.approx(found[1], rel=1e-14) and found[0][-1].min() > 0
 
 
 VAN_GENUCHTEN = {"model": "van-genuchten", "alpha": 0.04, "n": 1.5, "ks": 10}

@@ -7,11 +7,12 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pytest
 
+from numbart.runtime.board import meet
 from numbart.runtime.ranks import Ranks
 from numbart.runtime.routines import feature, interpreted, routine
 from numbart.runtime.structs import Doubles, Struct, Table
 from numbart.runtime.threads import Threads, share
-from numbart.runtime.workers import Largest, Workers, shared
+from numbart.runtime.workers import Largest, Workers, shared, together
 
 
 class Tank(Struct):
@@ -128,6 +129,25 @@ def test_each_part_is_done_once_whoever_takes_it_and_its_exception_arrives(guilt
         with pytest.raises(OverflowError, match=str(guilty)):
             count_often(workers, counts, 1, guilty)
         assert workers.threads.run(lambda part, parts: part) == [0, 1, 2]
+
+
+@together
+def pass_round(part: int, parts: int, board: np.ndarray, marks: np.ndarray) -> float:
+    marks[part] += 1
+    meet(part, parts, board)
+    return marks[(part + 1) % parts]
+
+
+@routine
+def pass_once(workers: Workers, marks: np.ndarray) -> float:
+    return pass_round(workers, workers.board, marks)
+
+
+def test_parts_that_meet_start_only_where_no_interrupt_can_leave_one_waiting():
+    workers, marks = farm(3).workers, np.zeros(3)
+    with pytest.raises(TypeError, match="interrupt"):
+        pass_round(workers, workers.board, marks)
+    assert [pass_once(workers, marks) for _ in range(50)] == list(range(3, 151, 3))
 
 
 @pytest.mark.parametrize("levels", [np.ones(3, np.float32), np.ones(6)[::2], np.ones((1, 3))])
