@@ -38,6 +38,11 @@ def peak_bytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
+def children_peak_bytes():
+    """That of the largest process which this one has waited for."""
+    return resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1024 if sys.platform == "linux" else 1)
+
+
 if __name__ == "__main__":
     name, arguments, keywords = json.loads(sys.argv[1])
     module, function = name.split(":")

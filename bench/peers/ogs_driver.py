@@ -1,7 +1,6 @@
 """OpenGeoSys: RICHARDS_FLOW, with Picard iteration and diagonally preconditioned CG. Only its time steps are timed."""
 
 import re
-import resource
 import shutil
 import subprocess
 import sys
@@ -12,6 +11,7 @@ import meshio
 import numpy as np
 
 from bench.peers import problems as p
+from bench.worker import children_peak_bytes
 
 
 def tags(**items):
@@ -116,5 +116,5 @@ def trench(n):
         "iterations": log.count("Linear solver took"),
         "gained": gain[triangles].mean(axis=1).sum() / (2 * n * n),
         "heads": p.at_probes(points, head),
-        "peak": resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1024 if sys.platform == "linux" else 1),
+        "peak": children_peak_bytes(),
     }

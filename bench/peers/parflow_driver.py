@@ -5,10 +5,8 @@
 
 import os
 import re
-import resource
 import struct
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from time import perf_counter
@@ -16,6 +14,7 @@ from time import perf_counter
 import numpy as np
 
 from bench.peers import problems as p
+from bench.worker import children_peak_bytes
 
 # Each corner of the outline, and the patch that runs from it to the next.
 OUTLINE = {(0, 0): "walls", (2, 0): "outlet", (2, 1): "walls", (2, 3): "walls", (1, 3): "trench", (0, 3): "walls"}
@@ -144,5 +143,5 @@ def trench(n):
         "iterations": int(counts[-1]),
         "gained": float((p.retention(head)[0] - p.retention(initial)[0]).sum()) / n**2,
         "heads": [float(head[k - 1 : k + 1, i - 1 : i + 1].mean()) for i, k in corners],
-        "peak": resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1024 if sys.platform == "linux" else 1),
+        "peak": children_peak_bytes(),
     }

@@ -10,7 +10,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from numbart.runtime.lanes import DOUBLES, LANES, joined, lanes
+from numbart.runtime.intrinsics import on_stack
+from numbart.runtime.lanes import LANES, joined, lanes
 
 _WORD = ir.IntType(64)
 _BATCH = types.UniTuple(types.int64, LANES)
@@ -55,15 +56,7 @@ def take(_: Any, table: Any, rows: Any, column: Any, width: Any) -> Any:
 @intrinsic(prefer_literal=True)
 def stack_for(_: Any, rows: Any, size: Any) -> Any:
     """As `intrinsics.stack`, of what `take` gives for such rows."""
-    if not isinstance(size, types.IntegerLiteral):
-        return None
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        with builder.goto_entry_block():
-            room = builder.alloca(ir.ArrayType(DOUBLES if rows == _BATCH else ir.DoubleType(), size.literal_value))
-        return cgutils.gep_inbounds(builder, room, 0, 0)
-
-    return types.CPointer(lanes if rows == _BATCH else types.float64)(rows, size), generate
+    return on_stack(lanes if rows == _BATCH else types.float64, rows, size)
 
 
 @intrinsic

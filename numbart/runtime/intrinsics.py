@@ -27,18 +27,24 @@ def call(_: Any, address: Any, inputs: Any, numbers: Any, outputs: Any) -> Any:
     return types.void(address, inputs, numbers, outputs), generate
 
 
-@intrinsic(prefer_literal=True)
-def stack(_: Any, size: Any) -> Any:
-    """Room for a constant number of doubles, uninitialised, until the calling function returns."""
+def on_stack(item: Any, *given: Any) -> Any:
+    """An intrinsic's signature and code, for room for as many of `item` as the last of the types `given` says."""
+    size = given[-1]
     if not isinstance(size, types.IntegerLiteral):
         return None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         with builder.goto_entry_block():
-            room = builder.alloca(ir.ArrayType(ir.DoubleType(), size.literal_value))
+            room = builder.alloca(ir.ArrayType(context.get_data_type(item), size.literal_value))
         return cgutils.gep_inbounds(builder, room, 0, 0)
 
-    return types.CPointer(types.float64)(size), generate
+    return types.CPointer(item)(*given), generate
+
+
+@intrinsic(prefer_literal=True)
+def stack(_: Any, size: Any) -> Any:
+    """Room for a constant number of doubles, uninitialised, until the calling function returns."""
+    return on_stack(types.float64, size)
 
 
 @intrinsic

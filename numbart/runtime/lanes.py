@@ -17,6 +17,8 @@ from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
+from numbart.runtime.intrinsics import on_stack
+
 LANES = 8
 
 DOUBLES, _BITS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(1), LANES)
@@ -154,15 +156,7 @@ def largest_of(_: Any, value: Any) -> Any:
 @intrinsic(prefer_literal=True)
 def stack_of_lanes(_: Any, size: Any) -> Any:
     """As `intrinsics.stack`."""
-    if not isinstance(size, types.IntegerLiteral):
-        return None
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        with builder.goto_entry_block():
-            room = builder.alloca(ir.ArrayType(DOUBLES, size.literal_value))
-        return cgutils.gep_inbounds(builder, room, 0, 0)
-
-    return types.CPointer(lanes)(size), generate
+    return on_stack(lanes, size)
 
 
 # What follows reads and writes through `intrinsics.raw` pointers.

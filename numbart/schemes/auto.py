@@ -55,11 +55,8 @@ class Auto(Struct):
         domain, coupled = equations.flow.domain, equations.coupled
         solver, self.may_continue = domain.problem.solver, domain.problem.time.step is not None
         self.equations, self.is_steep = equations, bool((domain.soils["exponent"] < 1).any())
-        is_dynamic = any(soil.tau != 0 for soil in domain.problem.soils)
-        self.can_fold = self.is_steep or is_dynamic or bool(domain.problem.roots)
-        self.newton = Newton(
-            equations, solver.tolerance or 1e-6, solver.max_iterations or (60 if self.may_continue else 25)
-        )
+        self.can_fold = self.is_steep or domain.is_dynamic or bool(domain.problem.roots)
+        self.newton = Newton(equations, domain.tolerance, solver.max_iterations or (60 if self.may_continue else 25))
         self.water, self.together = equations.system(True), equations.system(True, coupled)
         self.coupled = equations.system(False, coupled) if coupled else None
         if isinstance(self.water.linear.solver, Windows):

@@ -53,7 +53,7 @@ class Iteration(Struct):
 
     def __init__(self, equations: Equations, limit: int) -> None:
         solver, l = equations.flow.domain.problem.solver, equations.flow.point.l
-        self.equations, self.tolerance, self.limit = equations, solver.tolerance or 1e-6, limit
+        self.equations, self.tolerance, self.limit = equations, equations.flow.domain.tolerance, limit
         l.head, l.theta = solver.l.head or 0.0, solver.l.theta or 0.0
         l.capillary, self.l_solute = (
             -1.0 if given is None else given for given in (solver.l.capillary, solver.l.solute)

@@ -80,8 +80,7 @@ def _spares_rest(domain: Domain) -> bool:
 
 def _restless(flow: FlowEquation, has_flow: bool) -> tuple[int, int]:
     """A solute's error is judged by its residual alone, but a head's also by its increments."""
-    tolerance = flow.domain.problem.solver.tolerance or 1e-6
-    return restless_rows(flow.balance, tolerance * flow.domain.scale) if has_flow else (0, 0)
+    return restless_rows(flow.balance, flow.domain.tolerance * flow.domain.scale) if has_flow else (0, 0)
 
 
 @routine

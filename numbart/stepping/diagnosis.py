@@ -33,7 +33,7 @@ class Diagnosis(Struct):
         self.driest = -domain.ranks.max(-min(OVEN_DRY * domain.soils["scale"].max(), 2 * floors.min(initial=0)))
         outlets = (contacts.fixed_by >= 0).any() or np.isfinite(contacts.ceiling).any() or self.flow.forcing.by_head
         self.can_fill = not domain.ranks.max(
-            int(bool(outlets or domain.problem.drains or self.flow.immobile) or domain.soils["storage"].any())
+            int(bool(outlets or domain.problem.drains or self.flow.immobile) or domain.is_elastic)
         )
 
     def too_dry(self, old: State, share: float = 1.0) -> str | None:

@@ -51,7 +51,7 @@ class ErrorControl(Struct):
         self.stages, domain = stages, stages.equations.flow.domain
         tolerance, contacts = domain.problem.time.tolerance, domain.contacts
         self.tolerance, self.solute_tolerance = tolerance or WATER, tolerance or SOLUTES
-        self.share = DYNAMIC if any(soil.tau != 0 for soil in domain.problem.soils) else SMOOTH
+        self.share = DYNAMIC if domain.is_dynamic else SMOOTH
         free = np.ones(domain.nodes, bool)
         free[contacts.nodes[contacts.fixed_by >= 0]] = False
         self.water, self.elastic = domain.own_mass / domain.volume * free[domain.pairs.node], np.empty(0)

@@ -32,11 +32,13 @@ class Domain(Struct):
     acting: Ints  # the solutes that act on the water
     blocks: Ints32  # see `in_lanes.find_blocks`
     is_elastic: bool  # some soil has specific storage
+    is_dynamic: bool  # some soil has τ
     owned: int
     mass: Doubles  # per owned node
     own_mass: Doubles  # per pair; 0 at ghosts
     volume: float
     elevation: Doubles
+    tolerance: float  # of the nonlinear iteration
     scale: float  # a head that matters
     head_step: float  # a difference of head between neighbours that matters
 
@@ -60,6 +62,7 @@ class Domain(Struct):
             self.records.add_surfactants([(1 / each.a, each.b) if each else (0.0, 0.0) for each in given])  # type: ignore[operator,misc]
         self.soils = self.records.table
         self.is_elastic = bool(self.soils["storage"].any())
+        self.is_dynamic = any(soil.tau != 0 for soil in problem.soils)
         self.blocks = find_blocks(self.pairs, self.nodes if not len(self.acting) else 0, self.records)
 
         self.pattern, slots = build_pattern(part.cells, part.owned, self.threads)
@@ -75,6 +78,7 @@ class Domain(Struct):
             self.own_mass = np.where(self.pairs.node < self.owned, self.pairs.mass, 0.0)
         self.volume = self.ranks.sum(float(self.mass.sum()))
 
+        self.tolerance = problem.solver.tolerance or 1e-6
         self.scale = float(self.soils["scale"].min())
         spacing = np.sqrt(self.volume / self.ranks.sum(float(stiffness[: self.owned].sum())))
         self.head_step = min(self.scale, float(spacing))
